@@ -1,0 +1,1 @@
+"""Prefect flows that run seaflag, one task per stage."""

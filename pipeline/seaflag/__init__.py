@@ -1,0 +1,1 @@
+"""Quality control for whole archives of ocean temperature and salinity profiles."""

@@ -1,0 +1,39 @@
+"""Stable hashes. Stores and models depend on these values, so they never change within a format version."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+def mix(values: np.ndarray) -> np.ndarray:
+    """Scramble 64-bit integers, one to one (the SplitMix64 finaliser)."""
+    x = np.atleast_1d(values).astype(np.uint64)
+    x ^= x >> np.uint64(30)
+    x *= np.uint64(0xBF58476D1CE4E5B9)
+    x ^= x >> np.uint64(27)
+    x *= np.uint64(0x94D049BB133111EB)
+    x ^= x >> np.uint64(31)
+    return x
+
+
+def hash_texts_128(texts: Iterable[str]) -> np.ndarray:
+    """Two 64-bit words for each text, shape (n, 2)."""
+    blake2b = hashlib.blake2b
+    digests = b"".join([blake2b(text.encode("utf-8", "surrogatepass"), digest_size=16).digest() for text in texts])
+    return np.frombuffer(digests, "<u8").reshape(-1, 2)
+
+
+def hash_texts(texts: Iterable[str]) -> np.ndarray:
+    """The first word of `hash_texts_128`, computed once for each distinct text."""
+    seen: dict[str, int] = {}
+    codes = [seen.setdefault(text, len(seen)) for text in texts]
+    return hash_texts_128(seen)[np.array(codes, np.intp), 0]
+
+
+def digest(value: Any) -> str:
+    """A short name for a JSON value."""
+    text = json.dumps(value, sort_keys=True, separators=(",", ":"), default=str)
+    return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()

@@ -1,0 +1,95 @@
+"""The steps that every reader's profiles share: required columns, hashes, and pressure from depth or the reverse."""
+
+import gsw
+import numba
+import numpy as np
+
+from seaflag.columns import COLUMNS, REQUIRED, Derived, describe
+from seaflag.hashing import hash_texts, mix
+from seaflag.profiles import Profiles
+
+# Gravity varies by 0.5% from equator to pole; this latitude is the middle of that range.
+_LATITUDE_WHEN_UNKNOWN = 45.0
+
+# These say where a copy came from, or are computed, so two copies of one profile may differ in them.
+_NOT_CONTENT = frozenset({"source", "updated", "file_kind", "derived", "id_hash", "platform_hash", "content_hash"})
+
+
+def finish(profiles: Profiles) -> Profiles:
+    """Complete a batch that a reader made. The result for a profile does not depend on the rest of the batch."""
+    per_profile, per_level = dict(profiles.per_profile), dict(profiles.per_level)
+    for name in REQUIRED:
+        (per_profile if COLUMNS[name].dimension == "profile" else per_level)[name] = profiles[name]
+    longitude = per_profile["longitude"]
+    per_profile["longitude"] = np.where((longitude > 180) & (longitude <= 360), longitude - 360, longitude)
+    per_profile["id_hash"] = hash_texts(per_profile["profile_id"])
+    per_profile["platform_hash"] = hash_texts(_platform_or_substitute(profiles))
+    per_profile["content_hash"] = _content_hash(Profiles(per_profile, per_level))
+    return _derive_vertical(Profiles(per_profile, per_level))
+
+
+def _platform_or_substitute(profiles: Profiles) -> list[str]:
+    columns = (profiles[name].tolist() for name in ("platform", "cruise", "source"))
+    return [
+        platform or (f"cruise:{cruise}" if cruise else f"file:{source}")
+        for platform, cruise, source in zip(*columns, strict=True)
+    ]
+
+
+def _derive_vertical(profiles: Profiles) -> Profiles:
+    has_pressure, has_depth = (profiles.count(np.isfinite(profiles[name])) > 0 for name in ("pressure", "depth"))
+    latitude = np.where(np.abs(profiles["latitude"]) <= 90, profiles["latitude"], _LATITUDE_WHEN_UNKNOWN)
+    derived, per_level = profiles["derived"].copy(), dict(profiles.per_level)
+    for target, code, wanted in (
+        ("depth", Derived.DEPTH, has_pressure & ~has_depth),
+        ("pressure", Derived.PRESSURE, has_depth & ~has_pressure),
+    ):
+        if not wanted.any():
+            continue
+        derived[wanted] = code
+        levels = slice(None) if wanted.all() else profiles.spread(wanted)
+        level_latitude = np.repeat(latitude[wanted], profiles.row_size[wanted])
+        per_level[target] = profiles[target].copy()
+        with np.errstate(all="ignore"):
+            if target == "depth":
+                per_level[target][levels] = 0.0 - gsw.z_from_p(profiles["pressure"][levels], level_latitude)
+            else:
+                # TEOS-10 refuses heights above the surface, so a negative depth is mirrored.
+                depth = profiles["depth"][levels]
+                per_level[target][levels] = np.copysign(gsw.p_from_z(-np.abs(depth), level_latitude), depth)
+    return Profiles({**profiles.per_profile, "derived": derived}, per_level)
+
+
+def _content_hash(profiles: Profiles) -> np.ndarray:
+    """A sum over the values that are not fill, so that an absent column and an empty one hash alike."""
+    total = np.zeros(len(profiles), np.uint64)
+    for name, values in profiles.per_profile.items():
+        if name not in _NOT_CONTENT:
+            words, present = _words(values, describe(name, "profile", values.dtype).fill)
+            total += mix(words ^ hash_texts([name])) * present
+    for name, values in profiles.per_level.items():
+        words, present = _words(values, describe(name, "obs", values.dtype).fill)
+        _add_levels(total, words, present, profiles.offsets, hash_texts([name])[0])
+    return total
+
+
+def _words(values: np.ndarray, fill: object) -> tuple[np.ndarray, np.ndarray]:
+    """Each value as a 64-bit word, and whether it is other than fill."""
+    if values.dtype == object:
+        return hash_texts(values), values != fill
+    present = values == values if values.dtype.kind in "fM" else values != fill
+    return np.ascontiguousarray(values).view(f"u{values.itemsize}").astype(np.uint64), present
+
+
+@numba.njit(cache=True, nogil=True)
+def _add_levels(
+    total: np.ndarray, words: np.ndarray, present: np.ndarray, offsets: np.ndarray, salt: np.uint64
+) -> None:
+    for profile in range(len(total)):
+        place, subtotal = salt, np.uint64(0)
+        for level in range(offsets[profile], offsets[profile + 1]):
+            place += np.uint64(0x9E3779B97F4A7C15)
+            x = (words[level] ^ place) * np.uint64(0xBF58476D1CE4E5B9)
+            x = (x ^ (x >> np.uint64(32))) * np.uint64(0x94D049BB133111EB)
+            subtotal += (x ^ (x >> np.uint64(29))) * np.uint64(present[level])
+        total[profile] += subtotal

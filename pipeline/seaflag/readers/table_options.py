@@ -1,0 +1,40 @@
+"""The `[table]` settings: whatever a table does not say about itself."""
+
+from typing import Any, Literal
+
+import pydantic
+
+from seaflag.columns import VARIABLES
+from seaflag.errors import suggest
+from seaflag.text import Settings
+
+LABEL_ROLES = ("profile", "station", "cast", "platform", "cruise", "instrument")
+TIME_ROLES = ("time", "date", "clock", "year", "month", "day", "hour", "minute", "second")
+ROLES = (*VARIABLES, "conductivity", "latitude", "longitude", "bottom_depth", *LABEL_ROLES, *TIME_ROLES)
+
+
+class TableOptions(Settings):
+    """`columns` maps a role to a column's title or number (from 1), or to "" for none; `units` maps it to a unit."""
+
+    columns: dict[str, str | int] = pydantic.Field(default_factory=dict)
+    units: dict[str, str] = pydantic.Field(default_factory=dict)
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: tuple[str | float, ...] = ()
+    instrument: str = "unknown"
+
+    @pydantic.field_validator("columns", "units")
+    @classmethod
+    def _known_roles(cls, given: dict[str, Any]) -> dict[str, Any]:
+        by_role = {role.strip().lower(): value for role, value in given.items()}
+        for role in by_role:
+            if role not in ROLES:
+                raise ValueError(f"{role!r} is not something that a column can hold. {suggest(role, ROLES)}")
+        if len(by_role) < len(given):
+            raise ValueError("a key is given twice, in different spellings. Remove one")
+        return by_role
+
+    @pydantic.field_validator("missing", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str | int | float) else given

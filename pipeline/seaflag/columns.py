@@ -144,6 +144,8 @@ COLUMNS: dict[str, Column] = {
     "sampling": _coded("profile", Sampling, "what the levels are"),
     "derived": _coded("profile", Derived, "which of pressure and depth was computed from the other"),
     "flag_scheme": _coded("profile", FlagScheme, "the scale of the source flags"),
+    "time_source_flag": _column("profile", "int8", -1, "the source's own flag on the time, or -1"),
+    "position_source_flag": _column("profile", "int8", -1, "the source's own flag on the position, or -1"),
     "originator_flag_set": _column("profile", "int16", -1, "WOD's code for the scale of the originator flags, or -1"),
     "bottom_depth": _column("profile", "float32", np.nan, "bottom depth given by the source", units="m"),
     "calibration_time": _column("profile", TIME, _NAT, "latest calibration of the sensors"),

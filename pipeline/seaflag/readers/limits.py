@@ -1,0 +1,24 @@
+"""How much the readers accept. Each limit is far above real files, and a file past one is refused by name."""
+
+MIB = 1 << 20
+
+LEVELS_PER_PROFILE = 5_000_000
+LINE_BYTES = MIB
+DECOMPRESSION_RATIO = 500
+DECOMPRESSION_ALLOWANCE = 64 * MIB  # the ratio applies only beyond this, since small files can be very regular
+WHOLE_FILE_BYTES = 512 * MIB  # for what has to be in memory at once
+WOD_CAST_BYTES = 32 * MIB
+ARGO_CELLS = 10_000_000  # N_PROF times N_LEVELS
+WOD_NETCDF_CASTS = 10_000_000
+NETCDF_HEADER_BYTES = 16 * MIB
+GREY_LIST_BYTES = 16 * MIB
+SEABIRD_HEADER_BYTES = 4 * MIB
+SEABIRD_VALUES = 20_000_000  # scans times the channels that are read
+TABLE_ROWS = 5_000_000
+TABLE_COLUMNS = 10_000
+TABLE_TEXT_BYTES = 128 * MIB  # distinct cells of the columns that are read
+SET_ASIDE_PER_FILE = 10_000  # named one by one; any more are counted
+
+BATCH_LEVELS = 1_000_000
+BATCH_PROFILES = 100_000
+HEAD_BYTES = 64 * 1024

@@ -1,0 +1,286 @@
+"""The compiled parser of WOD native ASCII. It is given lines of exactly 80 characters, joined without line ends.
+
+Every field reader takes a position and the end of the cast, checks one against the other before it looks at a byte,
+and returns the next position. On any fault it returns `_FAILED`, which lies past every end, so the readers after it
+fail too, and one check at the end of a section is enough.
+"""
+
+import numba
+import numpy as np
+
+from seaflag.readers import limits
+
+WIDTH = 80
+
+# What became of the cast that starts on a line.
+NO_CAST, SOUND, BAD_HEADER, BAD_LEVELS, WRONG_LENGTH, LONG_LINE, CUT_SHORT, TOO_LARGE, NO_ROOM = range(9)
+
+# The columns of the table of casts. An absent item is NaN.
+(LINE, LENGTH, VERSION, NUMBER, COUNTRY, CRUISE, YEAR, MONTH, DAY, HOURS, LATITUDE, LONGITUDE, LEVELS, LEVEL_TYPE,
+ BOTTOM_DEPTH, PROBE, WMO_ID, FLAG_SET, FIELDS) = range(19)  # fmt: skip
+
+DEPTH_SLOT = 0
+
+_FAILED = 1 << 60
+_BLANK, _MINUS, _ZERO, _A, _B, _C, _Q = b" -0ABCQ"
+_POWERS = 10.0 ** np.arange(10)
+_MOST_VARIABLES = 99
+_LONGEST_CAST, _MOST_LEVELS = limits.WOD_CAST_BYTES, limits.LEVELS_PER_PROFILE
+# Standard-level casts of versions A and B store no depths.
+_OLD_STANDARD_DEPTHS = np.array(
+    [0, 10, 20, 30, 50, 75, 100, 125, 150, 200, 250, 300, *range(400, 1501, 100), 1750, *range(2000, 9001, 500)], float
+)
+
+Array = np.ndarray
+_compiled = numba.njit(cache=True, nogil=True)
+
+
+@_compiled
+def _digit(text: Array, at: int, end: int) -> tuple[int, int]:
+    if at >= end:
+        return 0, _FAILED
+    digit = np.int64(text[at]) - _ZERO
+    if digit < 0 or digit > 9:
+        return 0, _FAILED
+    return digit, at + 1
+
+
+@_compiled
+def _fixed(text: Array, at: int, end: int, width: int) -> tuple[int, int]:
+    """An integer of `width` characters: blanks, a sign, then at least one digit."""
+    stop = at + width
+    if stop > end or width == 0:
+        return 0, _FAILED
+    while at < stop - 1 and text[at] == _BLANK:
+        at += 1
+    negative = at < stop - 1 and text[at] == _MINUS
+    value = 0
+    for place in range(at + negative, stop):
+        digit = np.int64(text[place]) - _ZERO
+        if digit < 0 or digit > 9:
+            return 0, _FAILED
+        value = value * 10 + digit
+    return -value if negative else value, stop
+
+
+@_compiled
+def _integer(text: Array, at: int, end: int) -> tuple[int, int]:
+    """An integer after its width. An absent one is 0."""
+    width, at = _digit(text, at, end)
+    if width == 0:
+        return 0, at
+    return _fixed(text, at, end, width)
+
+
+@_compiled
+def _value(text: Array, at: int, end: int) -> tuple[float, int, int]:
+    """A number after its significant digits, width and decimals; also the decimals. A missing one is NaN and -1."""
+    if at < end and text[at] == _MINUS:
+        return np.nan, -1, at + 1
+    _, at = _digit(text, at, end)
+    width, at = _digit(text, at, end)
+    decimals, at = _digit(text, at, end)
+    whole, at = _fixed(text, at, end, width)
+    return whole / _POWERS[decimals], decimals, at
+
+
+@_compiled
+def _identity(text: Array, at: int, end: int, cast: Array, two: int) -> int:
+    """From the cast number to the kind of levels."""
+    cast[NUMBER], at = _integer(text, at, end)
+    if at + 2 > end:
+        return _FAILED
+    cast[COUNTRY] = np.int64(text[at]) * 256 + text[at + 1]
+    cast[CRUISE], at = _integer(text, at + 2, end)
+    cast[YEAR], at = _fixed(text, at, end, 2 * two)
+    cast[MONTH], at = _fixed(text, at, end, two)
+    cast[DAY], at = _fixed(text, at, end, two)
+    for field in range(HOURS, LONGITUDE + 1):
+        cast[field], decimals, at = _value(text, at, end)
+        if cast[VERSION] == _Q and field != HOURS and decimals >= 0:
+            _, _, at = _value(text, at, end)
+    cast[LEVELS], at = _integer(text, at, end)
+    cast[LEVEL_TYPE], at = _digit(text, at, end)
+    return at if cast[LEVEL_TYPE] <= 1 and cast[LEVELS] >= 0 and cast[NUMBER] > 0 else _FAILED
+
+
+@_compiled
+def _coded_values(text: Array, at: int, end: int, cast: Array, keep: bool) -> int:
+    """A count, then pairs of code and value: a variable's metadata, or the secondary header, which is kept."""
+    count, at = _integer(text, at, end)
+    for _ in range(count):
+        code, at = _integer(text, at, end)
+        value, _, at = _value(text, at, end)
+        if cast[VERSION] == _Q:
+            _, at = _digit(text, at, end)
+        if at > end:
+            return _FAILED
+        if keep and code == 10:
+            cast[BOTTOM_DEPTH] = value
+        elif keep and code == 29:
+            cast[PROBE] = value
+        elif keep and code == 94:
+            cast[WMO_ID] = value
+        elif keep and code == 96:
+            cast[FLAG_SET] = value
+    return at
+
+
+@_compiled
+def _character_section(text: Array, at: int, end: int, two: int) -> int:
+    """Nothing here is kept, but a fault in it shows that the cast is damaged."""
+    entries, at = _digit(text, at, end)
+    for _ in range(entries):
+        kind, at = _digit(text, at, end)
+        count, at = _fixed(text, at, end, two)
+        if count < 0 or kind < 1 or kind > 3:
+            return _FAILED
+        if kind < 3:
+            at += count
+        else:
+            for _ in range(2 * count):
+                _, at = _integer(text, at, end)
+    return at
+
+
+@_compiled
+def _sections(text: Array, at: int, end: int, cast: Array, two: int) -> int:
+    """The character section, the secondary header and the biology. Each follows its length, and may be absent."""
+    for section in range(3):
+        length, at = _integer(text, at, end)
+        stop = at + length
+        if length < 0 or stop > end:
+            return _FAILED
+        if length > 0 and section == 0:
+            at = _character_section(text, at, stop, two)
+        elif length > 0 and section == 1:
+            at = _coded_values(text, at, stop, cast, length > 0)
+        else:
+            while at < stop and (_ZERO <= text[at] <= _ZERO + 9 or text[at] == _MINUS or text[at] == _BLANK):
+                at += 1
+        if at != stop:
+            return _FAILED
+    return at
+
+
+@_compiled
+def _levels(
+    text: Array, at: int, end: int, cast: Array, slots: Array, first: int, values: Array, flags: Array, decimals: Array
+) -> int:
+    """`slots` says where the depth and each variable of a level go; -1 is nowhere."""
+    count = int(cast[LEVELS])
+    has_uncertainty = cast[VERSION] == _Q
+    implied_depths = cast[LEVEL_TYPE] == 1 and cast[VERSION] <= _B
+    if implied_depths and count > len(_OLD_STANDARD_DEPTHS):
+        return _FAILED
+    for level in range(first, first + count):
+        for slot in range(len(values)):
+            values[slot, level] = np.nan
+            flags[0, slot, level] = flags[1, slot, level] = -1
+        if implied_depths:
+            values[DEPTH_SLOT, level] = _OLD_STANDARD_DEPTHS[level - first]
+        for item in range(1 if implied_depths else 0, len(slots)):
+            value, places, at = _value(text, at, end)
+            if places < 0 and item == 0:
+                break  # a missing depth stands for the whole level
+            if places < 0:
+                continue
+            flag, at = _digit(text, at, end)
+            originator_flag, at = _digit(text, at, end)
+            if has_uncertainty:
+                _, _, at = _value(text, at, end)
+            slot = slots[item]
+            if slot >= 0:
+                values[slot, level] = value
+                flags[0, slot, level], flags[1, slot, level] = flag, originator_flag
+                decimals[slot] = max(decimals[slot], places)
+        if at > end:
+            return _FAILED
+    return at
+
+
+@_compiled
+def _variables(
+    text: Array, at: int, end: int, cast: Array, slot_of_code: Array, slots: Array, profile_flags: Array
+) -> int:
+    for item in range(1, len(slots)):
+        code, at = _integer(text, at, end)
+        flag, at = _digit(text, at, end)
+        at = _coded_values(text, at, end, cast, item < 0)
+        slot = slots[item] = slot_of_code[code] if 0 <= code < len(slot_of_code) else -1
+        if slot >= 0:
+            if profile_flags[slot] >= 0:
+                return _FAILED  # listed twice
+            profile_flags[slot] = flag
+    return at
+
+
+@_compiled
+def _ends_cleanly(text: Array, long_lines: Array, start: int, end: int) -> int:
+    lines_end = (end + WIDTH - 1) // WIDTH
+    for at in range(end, lines_end * WIDTH):
+        if text[at] != _BLANK:
+            return WRONG_LENGTH
+    for line in range(start // WIDTH, lines_end):
+        if long_lines[line]:
+            return LONG_LINE
+    return SOUND
+
+
+@_compiled
+def parse(
+    text: Array, long_lines: Array, is_last: bool, slot_of_code: Array, slots: Array,
+    outcomes: Array, casts: Array, profile_flags: Array, decimals: Array, values: Array, flags: Array,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Try every line that could start a cast, and fill the arrays with the sound ones.
+
+    Stops before a cast that needs more text or more room. Returns the numbers of lines, casts and levels done.
+    `slots` is scratch space for 100 items; `outcomes` and the per-cast arrays need a row for each line.
+    """
+    line = n_casts = n_levels = np.int64(0)
+    two = np.int64(2)  # not a literal, for which numba would compile each function a second time
+    while line < len(long_lines):
+        start = line * WIDTH
+        version = text[start]
+        length, at = _integer(text, start + 1, start + WIDTH)
+        end = start + length
+        if not (_A <= version <= _C or version == _Q) or at > end:
+            outcome = NO_CAST
+        elif length > _LONGEST_CAST:
+            outcome = TOO_LARGE
+        elif end > len(text):
+            if not is_last:
+                break
+            outcome = CUT_SHORT
+        else:
+            cast = casts[n_casts]
+            for field in range(FIELDS):
+                cast[field] = np.nan
+            for slot in range(len(values)):
+                profile_flags[n_casts, slot] = decimals[n_casts, slot] = -1
+            cast[LINE], cast[LENGTH], cast[VERSION] = line, length, version
+            count, at = _fixed(text, _identity(text, at, end, cast, two), end, two)
+            used = slots[: 1 + max(0, min(count, _MOST_VARIABLES))]
+            used[0] = DEPTH_SLOT
+            at = _variables(text, at, end, cast, slot_of_code, used, profile_flags[n_casts])
+            at = _sections(text, at, end, cast, two)
+            if at > end or count < 0 or cast[LEVELS] > length:
+                outcome = BAD_HEADER
+            elif cast[LEVELS] > _MOST_LEVELS:
+                outcome = TOO_LARGE
+            elif n_levels + cast[LEVELS] > values.shape[1]:
+                outcomes[line] = NO_ROOM
+                break
+            else:
+                at = _levels(text, at, end, cast, used, n_levels, values, flags, decimals[n_casts])
+                if at == end:
+                    outcome = _ends_cleanly(text, long_lines, start, end)
+                else:
+                    outcome = BAD_LEVELS if at > end else WRONG_LENGTH
+        if outcome == SOUND:
+            n_levels += int(casts[n_casts, LEVELS])
+            n_casts += 1
+        for _ in range((length + WIDTH - 1) // WIDTH if outcome == SOUND else 1):
+            outcomes[line] = outcome
+            line += 1
+    return line, n_casts, n_levels

@@ -42,7 +42,7 @@ def add_log_survival(
 ) -> None:
     """Add ln SF of float32 `values` to `score` in each span of levels (starts, stops). NaN adds nothing.
 
-    It interpolates in a table of `log_survival`, which is several times faster and agrees to about 1 part in 10^5.
+    It interpolates in a table of `log_survival`, which is several times faster and agrees within 0.1%.
     """
     _interpolate(score, values, np.float32(loc), _table(shape), *spans)
 

@@ -1,0 +1,75 @@
+"""Where to cut the scores, and how many errors that makes.
+
+Histograms here hold a score's magnitude, so stranger values lie in higher bins. Cuts fall between bins, so the counts
+on each side are exact.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from seaflag.learn.histogram import Histogram
+
+Method = Literal["fewest_errors", "false_alarm_rate"]
+
+# Milder scores share one bin. No useful cut lies among them, and they would fill most of a histogram.
+MILDEST = 0.125
+
+MIN_CAUGHT = 10
+
+
+@dataclass(frozen=True)
+class Cut:
+    log_score: float  # a score at or below it fails
+    method: Method
+    reason: str = ""  # why the fewest errors could not be used
+
+
+def score_histogram(scores: np.ndarray, selected: np.ndarray | None = None) -> Histogram:
+    return Histogram.of(np.maximum(-scores, np.float32(MILDEST)), selected)
+
+
+def count_failing(scores: Histogram, log_score: float) -> int:
+    return int(scores.counts[scores.lowest >= -log_score].sum())
+
+
+def fewest_errors(good: Histogram, bad: Histogram) -> float:
+    """The cut with the fewest false bad plus false good, midway between two scores; on a tie, the lowest."""
+    both = good + bad
+    gain = np.cumsum((bad.counts_at(both.keys) - good.counts_at(both.keys))[::-1])
+    failing_bins = int(np.argmax(np.concatenate([[0], gain[:-1]])))
+    if not failing_bins:
+        return _just_beyond(both, -1)
+    middle = np.float32((both.highest[-failing_bins - 1] + both.lowest[-failing_bins]) / 2)
+    return min(-float(middle), _just_beyond(both, -failing_bins - 1))
+
+
+def at_false_alarm_rate(good: Histogram, rate: float) -> float:
+    """The highest cut that fails at most this share of the good values."""
+    passing = good.total - math.floor(good.total * rate)
+    return _just_beyond(good, int(np.searchsorted(np.cumsum(good.counts), passing)))
+
+
+def _just_beyond(scores: Histogram, index: int) -> float:
+    return -float(np.nextafter(np.float32(scores.highest[index]), np.float32(np.inf)))
+
+
+def choose_cut(good: Histogram, bad: Histogram, method: Method, false_alarm_rate: float) -> Cut:
+    """Use `method` if the labels can bear it.
+
+    Labels may be bad for reasons that no feature sees, such as a wrong date. The fewest errors then come from flagging
+    nothing, or from a few chance hits, and such a cut would pass any fault however gross.
+    """
+    reason = ""
+    if method == "fewest_errors":
+        log_score = fewest_errors(good, bad)
+        caught, false_bad = count_failing(bad, log_score), count_failing(good, log_score)
+        if caught >= MIN_CAUGHT and caught - false_bad >= 2 * math.sqrt(caught + false_bad):
+            return Cut(log_score, method)
+        if bad.total < MIN_CAUGHT:
+            reason = f"too few bad labels ({bad.total} in the test group)"
+        else:
+            reason = f"too few of the test group's {bad.total:,} bad labels stand out from the good ones"
+    return Cut(at_false_alarm_rate(good, false_alarm_rate), "false_alarm_rate", reason)

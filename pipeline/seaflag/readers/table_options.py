@@ -12,6 +12,11 @@ LABEL_ROLES = ("profile", "station", "cast", "platform", "cruise", "instrument")
 TIME_ROLES = ("time", "date", "clock", "year", "month", "day", "hour", "minute", "second")
 ROLES = (*VARIABLES, "conductivity", "latitude", "longitude", "bottom_depth", *LABEL_ROLES, *TIME_ROLES)
 
+Instrument = Literal[
+    "float", "ctd", "xbt", "mbt", "dbt", "std", "xctd", "bottle", "underway", "mooring", "drifter", "towed_ctd",
+    "animal", "bucket", "glider", "microbt", "tsg", "unknown",
+]  # fmt: skip
+
 
 class TableOptions(Settings):
     """`columns` maps a role to a column's title or number (from 1), or to "" for none; `units` maps it to a unit."""
@@ -21,7 +26,7 @@ class TableOptions(Settings):
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     decimal: Literal[".", ","] | None = None
     missing: tuple[str | float, ...] = ()
-    instrument: str = "unknown"
+    instrument: Instrument = "unknown"
 
     @pydantic.field_validator("columns", "units")
     @classmethod

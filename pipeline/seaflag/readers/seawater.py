@@ -1,0 +1,107 @@
+"""Units of measurement, and the conversions that need the state of the water."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import gsw
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The stored value is `(value + offset) * factor`, divided by the density in kg/l if the unit is per litre."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+    per_litre: bool = False
+
+    def convert(self, values: np.ndarray) -> np.ndarray:
+        return values if self == Unit() else (values + self.offset) * self.factor
+
+
+def _spelled(*units: tuple[str, Unit]) -> dict[str, Unit]:
+    return {spelling: unit for spellings, unit in units for spelling in spellings.split()}
+
+
+_IPTS68 = 1.00024
+_OXYGEN_UMOL_PER_ML = 44.6596
+_OXYGEN_UMOL_PER_MG = 1000 / 31.9988
+_NUTRIENT = _spelled(("umol/kg", Unit()), ("umol/l mmol/m3 um", Unit(per_litre=True)))
+_METRES = _spelled(("m meter meters metre metres", Unit()), ("ft feet", Unit(0.3048)), ("cm", Unit(0.01)))
+
+UNITS = {
+    "pressure": _spelled(
+        ("dbar db dbars decibar decibars", Unit()),
+        ("bar", Unit(10)),
+        ("kpa", Unit(0.1)),
+        ("mpa", Unit(100)),
+        ("pa", Unit(1e-4)),
+        ("psi", Unit(0.689475729)),
+    ),
+    "depth": {**_METRES, "mup": Unit(-1)},
+    "bottom_depth": _METRES,
+    "temperature": _spelled(
+        ("degc c celsius oc deg", Unit()),
+        ("degf f fahrenheit", Unit(5 / 9, -32)),
+        ("k kelvin degk", Unit(1, -273.15)),
+    ),
+    "salinity": _spelled(("psu pss78 pss 1 1e3 0.001 ppt ‰ unitless dimensionless none", Unit())),
+    "conductivity": _spelled(("ms/cm mmho/cm", Unit()), ("s/m mhos/m", Unit(10)), ("us/cm", Unit(1e-3))),
+    "oxygen": {
+        **_NUTRIENT,
+        "ml/l": Unit(_OXYGEN_UMOL_PER_ML, per_litre=True),
+        "mg/l": Unit(_OXYGEN_UMOL_PER_MG, per_litre=True),
+    },
+    "phosphate": _NUTRIENT,
+    "silicate": _NUTRIENT,
+    "nitrate": _NUTRIENT,
+    "ph": _spelled(("1 total unitless", Unit())),
+    "chlorophyll": _spelled(("ug/l mg/m3", Unit())),
+}
+
+
+def find_unit(variable: str, text: str) -> Unit | None:
+    """The unit that `text` names, or None if it is unknown or has no exact conversion to the stored one."""
+    quantity = variable.removesuffix("_2")
+    plain = unicodedata.normalize("NFKC", text[:80]).lower().replace("μ", "u").replace("−", "-")
+    plain = re.sub(r"[\s_.]+(kg|l|m|cm)\^?-1", r"/\1", re.sub(r"[\s_.]+m\^?-3|/m\^3", "/m3", plain))
+    for long, short in (("micro", "u"), ("moles?", "mol"), ("lit(er|re)", "l"), ("degrees?|°", "deg"), ("_per_", "/")):
+        plain = re.sub(long, short, plain)
+    plain = re.sub(r"(?<=mol)_(?=kg|l)|(?<=m[lg])_(?=l)|(?<=s)_(?=c?m)", "/", plain)
+    plain = re.sub(r"salt water|fresh water|[\s_,\-?\ufffd]", "", plain)
+    if quantity != "temperature":
+        return UNITS[quantity].get(plain)
+    scale = re.search(r"ip?ts(68|90)", plain)
+    degrees = (plain.replace(scale[0], "") or "c") if scale else plain
+    unit = UNITS[quantity].get(re.sub(r"^deg(?=celsius|fahrenheit|kelvin)", "", degrees))
+    return Unit(unit.factor / _IPTS68, unit.offset) if unit and scale and scale[1] == "68" else unit
+
+
+def sea_pressure(values: dict[str, np.ndarray], latitude: np.ndarray | float) -> np.ndarray | float:
+    """Pressure for the conversions below: measured, or from depth, or else that of the surface."""
+    if "pressure" in values:
+        return values["pressure"]
+    if "depth" not in values:
+        return 0.0
+    with np.errstate(all="ignore"):
+        return gsw.p_from_z(-np.abs(values["depth"]), np.where(np.abs(latitude) <= 90, latitude, 45.0))
+
+
+def practical_salinity(conductivity: np.ndarray, temperature: np.ndarray, pressure: np.ndarray | float) -> np.ndarray:
+    """PSS-78, from mS/cm and ITS-90."""
+    with np.errstate(all="ignore"):
+        return gsw.SP_from_C(conductivity, temperature, pressure)
+
+
+def per_kilogram(per_litre: np.ndarray, values: dict[str, np.ndarray], pressure: np.ndarray | float) -> np.ndarray:
+    """Divide by potential density, the convention for oxygen. Missing where no sea water could have that density."""
+    with np.errstate(all="ignore"):
+        density = gsw.pot_rho_t_exact(gsw.SR_from_SP(values["salinity"]), values["temperature"], pressure, 0)
+        return np.where((density > 985) & (density < 1045), per_litre / (density / 1000), np.nan)
+
+
+def as_stored(values: np.ndarray) -> np.ndarray:
+    """Measurements as float32, with one bit pattern for missing and one for zero, so that equal ones hash alike."""
+    with np.errstate(all="ignore"):
+        return np.where(np.isnan(values), np.float32(np.nan), values.astype(np.float32) + np.float32(0))

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
-from importlib.util import find_spec
 
 from seaflag.errors import InputError, SeaflagError, StoreError, UsageError
 from seaflag.hashing import digest
@@ -52,7 +51,7 @@ def _readers() -> tuple[Reader, ...]:
         added.append(reader)
     return (
         *added,
-        *(import_module(f"{__name__}.{module}").READER for module in _MODULES if find_spec(f"{__name__}.{module}")),
+        *(import_module(f"{__name__}.{module}").READER for module in _MODULES),
     )
 
 

@@ -102,9 +102,7 @@ class ReadOptions(Settings):
     @field_validator("region", mode="before")
     @classmethod
     def _as_region(cls, given: Any) -> Any:
-        if isinstance(given, list | tuple):
-            given = ",".join(map(str, given))
-        return parse_region(given) if isinstance(given, str) else given
+        return None if given is None else parse_region(given)
 
     @field_validator("start", "end", mode="before")
     @classmethod

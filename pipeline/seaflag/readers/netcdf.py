@@ -7,6 +7,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -110,12 +111,13 @@ class _Classic(NetcdfFile):
         if size < self._header.file_bytes:
             raise InputError(f"it is truncated: {size:,} bytes of {self._header.file_bytes:,}. {FETCH_AGAIN}")
         self.names = frozenset(self._header.variables)
+        self._attributes = cache(self._header.attributes)
 
     def shape(self, name: str) -> tuple[int, ...]:
         return self._header.variables[name].shape
 
     def attributes(self, name: str) -> dict[str, Any]:
-        return self._header.attributes(name)
+        return self._attributes(name)
 
     def _read(self, name: str, rows: slice) -> np.ndarray:
         layout = self._header.variables[name]

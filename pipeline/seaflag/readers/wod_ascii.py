@@ -144,11 +144,9 @@ def _to_profiles(parsed: _Parsed) -> Profiles:
         columns[f"{name}_resolution"] = np.where(parsed.decimals[slot] >= 0, 10.0 ** -parsed.decimals[slot], np.nan)
         if name != "depth":
             columns[f"{name}_source_profile_flag"] = parsed.profile_flags[slot].copy()
-    if (is_track := parsed.has("scan_latitude") & parsed.has("scan_longitude")).any():
-        columns |= _scans(parsed, row_size)
-        # Towed and drifting profilers also record a position at each level, but they do go down.
-        deep = Profiles.build(row_size).count(columns["depth"] > 0) > 0
-        columns["sampling"] = np.where(is_track & ~deep, Sampling.TRACK, columns["sampling"])
+    if (is_track := _are_tracks(parsed, row_size)).any():
+        columns |= _scans(parsed, row_size, is_track)
+        columns["sampling"][is_track] = Sampling.TRACK
     return Profiles.build(row_size, **columns, **wod.expert_flags(columns, row_size))
 
 
@@ -160,8 +158,15 @@ def _cruises(country: np.ndarray, number: np.ndarray) -> np.ndarray:
     return np.array(names, object)[which]
 
 
-def _scans(parsed: _Parsed, row_size: np.ndarray) -> dict[str, np.ndarray]:
-    latitude, longitude, year_day = (parsed.values[parsed.slots[name]].copy() for name in _TRACK_CODES)
+def _are_tracks(parsed: _Parsed, row_size: np.ndarray) -> np.ndarray:
+    """Animals and towed instruments also record a position at each level, but they do go down."""
+    moving = parsed.has("scan_latitude") & parsed.has("scan_longitude")
+    return moving & (Profiles.build(row_size).count(parsed.values[parser.DEPTH_SLOT] != 0) == 0) & (row_size > 1)
+
+
+def _scans(parsed: _Parsed, row_size: np.ndarray, is_track: np.ndarray) -> dict[str, np.ndarray]:
+    rows = parsed.values[[parsed.slots[name] for name in _TRACK_CODES]]
+    latitude, longitude, year_day = np.where(np.repeat(is_track, row_size), rows, np.nan)
     new_year = (parsed.casts[parser.YEAR].astype(np.int64) - 1970).astype("datetime64[Y]")
     elapsed = np.rint(year_day * 86_400_000).astype("timedelta64[ms]")
     return {

@@ -25,7 +25,7 @@ def _counted(character: str) -> str:
 _INTEGER = _counted(r"\d")
 AFTER_VERSION = rf"{_INTEGER}{_INTEGER}..(?:0|{_INTEGER})[12]\d{{3}}[ 01]\d[ 0-3]\d"
 CAST_START = re.compile(f"[ABCQ]{AFTER_VERSION}".encode())
-_NUMBERED = re.compile(rf"\D(?P<length>{_counted('.')})(?P<number>{_INTEGER})".encode())
+_NUMBERED = re.compile(rf"[^-\d ](?P<length>{_counted('.')})(?P<number>{_INTEGER})".encode())
 
 _FAULTS = {
     parser.NO_CAST: "it does not start as a WOD cast does, with a version letter and a length",
@@ -132,18 +132,22 @@ class DamageFinder:
 
     def __init__(self) -> None:
         self._lines_seen = 0
-        self._previous = -1
+        self._sound_seen = 0
+        self._sound_before_open = 0
         self._open: Damage | None = None
 
     def add(self, lines: Lines, outcomes: np.ndarray) -> Iterator[Damage]:
-        for row in np.flatnonzero(outcomes != parser.SOUND).tolist():
+        rows = np.flatnonzero(outcomes != parser.SOUND)
+        sound_before = self._sound_seen + rows - np.arange(len(rows))
+        has_text = (lines.text[rows] != _BLANK).any(axis=1) | lines.too_long[rows]
+        for row, sound in zip(rows[has_text].tolist(), sound_before[has_text].tolist(), strict=True):
             index, line = self._lines_seen + row, lines.text[row].tobytes()
-            if self._open and (index != self._previous + 1 or self._open.is_complete or CAST_START.match(line)):
+            if self._open and (sound > self._sound_before_open or self._open.is_complete or CAST_START.match(line)):
                 yield from self.close()
-            self._previous = index
-            if line.strip() or lines.too_long[row]:
-                self._open = self._open or Damage.starting(index, line, int(outcomes[row]))
-                self._open.extend(index, line)
+            self._open = self._open or Damage.starting(index, line, int(outcomes[row]))
+            self._open.extend(index, line)
+            self._sound_before_open = sound
+        self._sound_seen += len(outcomes) - len(rows)
         self._lines_seen += len(outcomes)
 
     def close(self) -> Iterator[Damage]:

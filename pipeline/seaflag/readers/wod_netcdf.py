@@ -9,7 +9,7 @@ import numpy as np
 
 from seaflag.columns import FileKind, FlagScheme, TimePrecision
 from seaflag.errors import InputError
-from seaflag.profiles import Profiles, offsets_of
+from seaflag.profiles import Profiles
 from seaflag.readers import limits, wod
 from seaflag.readers.base import FETCH_AGAIN, Item, Piece, Reader, ReadOptions, SetAside, Skipped, Source, Unselected
 from seaflag.readers.batches import batch_ranges
@@ -68,6 +68,8 @@ class _Casts:
         sound = np.ones(len(row_size), bool)
         sound[list(faults)] = False
         columns = self._describe(casts, np.nan_to_num(numbers))
+        if not sound.any():
+            return
         if not (sound & selected(Profiles.build(row_size * 0, **columns), options)).any():
             yield Unselected(int(sound.sum()))  # without fetching any levels
             return
@@ -145,7 +147,7 @@ class _Casts:
     def _levels(self, name: str, casts: slice) -> dict[str, np.ndarray]:
         variable, sizes, row_size = self.variables[name], self.sizes[name][casts], self.row_size[casts]
         start = int(self.sizes[name][: casts.start].sum(dtype=np.int64))
-        rows = slice(start, start + int(offsets_of(sizes)[-1]))
+        rows = slice(start, start + int(sizes.sum(dtype=np.int64)))
         measured = sizes == row_size
         taken, placed = np.repeat(measured, sizes), np.repeat(measured, row_size)
 

@@ -5,6 +5,8 @@ and returns the next position. On any fault it returns `_FAILED`, which lies pas
 fail too, and one check at the end of a section is enough.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -25,6 +27,10 @@ _FAILED = 1 << 60
 _BLANK, _MINUS, _ZERO, _A, _B, _C, _Q = b" -0ABCQ"
 _POWERS = 10.0 ** np.arange(10)
 _MOST_VARIABLES = 99
+# Typed, since numba compiles a function once more for each plain literal that it is called with.
+_TWO: Any = np.int64(2)
+_FOUR: Any = np.int64(4)
+_KEEP, _DISCARD = np.True_, np.False_
 _LONGEST_CAST, _MOST_LEVELS = limits.WOD_CAST_BYTES, limits.LEVELS_PER_PROFILE
 # Standard-level casts of versions A and B store no depths.
 _OLD_STANDARD_DEPTHS = np.array(
@@ -32,38 +38,49 @@ _OLD_STANDARD_DEPTHS = np.array(
 )
 
 Array = np.ndarray
-_compiled = numba.njit(cache=True, nogil=True)
+# Nothing here allocates, and counting references to the arrays at every call would double the time.
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_inlined = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
 
 
-@_compiled
+@_inlined
+def _code(text: Array, at: int) -> int:
+    return int(np.int64(text[np.uint64(at)]))  # unsigned, which spares the test for a negative index
+
+
+@_inlined
 def _digit(text: Array, at: int, end: int) -> tuple[int, int]:
     if at >= end:
         return 0, _FAILED
-    digit = np.int64(text[at]) - _ZERO
+    digit = _code(text, at) - _ZERO
     if digit < 0 or digit > 9:
         return 0, _FAILED
     return digit, at + 1
 
 
-@_compiled
+@_inlined
 def _fixed(text: Array, at: int, end: int, width: int) -> tuple[int, int]:
     """An integer of `width` characters: blanks, a sign, then at least one digit."""
     stop = at + width
     if stop > end or width == 0:
         return 0, _FAILED
-    while at < stop - 1 and text[at] == _BLANK:
-        at += 1
-    negative = at < stop - 1 and text[at] == _MINUS
-    value = 0
-    for place in range(at + negative, stop):
-        digit = np.int64(text[place]) - _ZERO
+    value, negative = 0, False
+    if _code(text, at) < _ZERO:
+        while at < stop - 1 and _code(text, at) == _BLANK:
+            at += 1
+        negative = at < stop - 1 and _code(text, at) == _MINUS
+        at += negative
+    while at < stop:
+        digit = _code(text, at) - _ZERO
         if digit < 0 or digit > 9:
             return 0, _FAILED
         value = value * 10 + digit
+        at += 1
     return -value if negative else value, stop
 
 
-@_compiled
+@_inner
 def _integer(text: Array, at: int, end: int) -> tuple[int, int]:
     """An integer after its width. An absent one is 0."""
     width, at = _digit(text, at, end)
@@ -72,10 +89,10 @@ def _integer(text: Array, at: int, end: int) -> tuple[int, int]:
     return _fixed(text, at, end, width)
 
 
-@_compiled
+@_inlined
 def _value(text: Array, at: int, end: int) -> tuple[float, int, int]:
     """A number after its significant digits, width and decimals; also the decimals. A missing one is NaN and -1."""
-    if at < end and text[at] == _MINUS:
+    if at < end and _code(text, at) == _MINUS:
         return np.nan, -1, at + 1
     _, at = _digit(text, at, end)
     width, at = _digit(text, at, end)
@@ -84,28 +101,28 @@ def _value(text: Array, at: int, end: int) -> tuple[float, int, int]:
     return whole / _POWERS[decimals], decimals, at
 
 
-@_compiled
-def _identity(text: Array, at: int, end: int, cast: Array, two: int) -> int:
+@_inner
+def _identity(text: Array, at: int, end: int, cast: Array) -> int:
     """From the cast number to the kind of levels."""
     cast[NUMBER], at = _integer(text, at, end)
     if at + 2 > end:
         return _FAILED
     cast[COUNTRY] = np.int64(text[at]) * 256 + text[at + 1]
     cast[CRUISE], at = _integer(text, at + 2, end)
-    cast[YEAR], at = _fixed(text, at, end, 2 * two)
-    cast[MONTH], at = _fixed(text, at, end, two)
-    cast[DAY], at = _fixed(text, at, end, two)
+    cast[YEAR], at = _fixed(text, at, end, _FOUR)
+    cast[MONTH], at = _fixed(text, at, end, _TWO)
+    cast[DAY], at = _fixed(text, at, end, _TWO)
     for field in range(HOURS, LONGITUDE + 1):
-        cast[field], decimals, at = _value(text, at, end)
-        if cast[VERSION] == _Q and field != HOURS and decimals >= 0:
+        cast[field], _, at = _value(text, at, end)
+        if cast[VERSION] == _Q and field != HOURS:
             _, _, at = _value(text, at, end)
     cast[LEVELS], at = _integer(text, at, end)
     cast[LEVEL_TYPE], at = _digit(text, at, end)
     return at if cast[LEVEL_TYPE] <= 1 and cast[LEVELS] >= 0 and cast[NUMBER] > 0 else _FAILED
 
 
-@_compiled
-def _coded_values(text: Array, at: int, end: int, cast: Array, keep: bool) -> int:
+@_inner
+def _coded_values(text: Array, at: int, end: int, cast: Array, keep: np.bool_) -> int:
     """A count, then pairs of code and value: a variable's metadata, or the secondary header, which is kept."""
     count, at = _integer(text, at, end)
     for _ in range(count):
@@ -126,13 +143,13 @@ def _coded_values(text: Array, at: int, end: int, cast: Array, keep: bool) -> in
     return at
 
 
-@_compiled
-def _character_section(text: Array, at: int, end: int, two: int) -> int:
+@_inner
+def _character_section(text: Array, at: int, end: int) -> int:
     """Nothing here is kept, but a fault in it shows that the cast is damaged."""
     entries, at = _digit(text, at, end)
     for _ in range(entries):
         kind, at = _digit(text, at, end)
-        count, at = _fixed(text, at, end, two)
+        count, at = _fixed(text, at, end, _TWO)
         if count < 0 or kind < 1 or kind > 3:
             return _FAILED
         if kind < 3:
@@ -143,8 +160,8 @@ def _character_section(text: Array, at: int, end: int, two: int) -> int:
     return at
 
 
-@_compiled
-def _sections(text: Array, at: int, end: int, cast: Array, two: int) -> int:
+@_inner
+def _sections(text: Array, at: int, end: int, cast: Array) -> int:
     """The character section, the secondary header and the biology. Each follows its length, and may be absent."""
     for section in range(3):
         length, at = _integer(text, at, end)
@@ -152,9 +169,9 @@ def _sections(text: Array, at: int, end: int, cast: Array, two: int) -> int:
         if length < 0 or stop > end:
             return _FAILED
         if length > 0 and section == 0:
-            at = _character_section(text, at, stop, two)
+            at = _character_section(text, at, stop)
         elif length > 0 and section == 1:
-            at = _coded_values(text, at, stop, cast, length > 0)
+            at = _coded_values(text, at, stop, cast, _KEEP)
         else:
             while at < stop and (_ZERO <= text[at] <= _ZERO + 9 or text[at] == _MINUS or text[at] == _BLANK):
                 at += 1
@@ -163,7 +180,7 @@ def _sections(text: Array, at: int, end: int, cast: Array, two: int) -> int:
     return at
 
 
-@_compiled
+@_inner
 def _levels(
     text: Array, at: int, end: int, cast: Array, slots: Array, first: int, values: Array, flags: Array, decimals: Array
 ) -> int:
@@ -199,14 +216,14 @@ def _levels(
     return at
 
 
-@_compiled
+@_inner
 def _variables(
     text: Array, at: int, end: int, cast: Array, slot_of_code: Array, slots: Array, profile_flags: Array
 ) -> int:
     for item in range(1, len(slots)):
         code, at = _integer(text, at, end)
         flag, at = _digit(text, at, end)
-        at = _coded_values(text, at, end, cast, item < 0)
+        at = _coded_values(text, at, end, cast, _DISCARD)
         slot = slots[item] = slot_of_code[code] if 0 <= code < len(slot_of_code) else -1
         if slot >= 0:
             if profile_flags[slot] >= 0:
@@ -215,7 +232,7 @@ def _variables(
     return at
 
 
-@_compiled
+@_inner
 def _ends_cleanly(text: Array, long_lines: Array, start: int, end: int) -> int:
     lines_end = (end + WIDTH - 1) // WIDTH
     for at in range(end, lines_end * WIDTH):
@@ -227,7 +244,7 @@ def _ends_cleanly(text: Array, long_lines: Array, start: int, end: int) -> int:
     return SOUND
 
 
-@_compiled
+@numba.njit(cache=True, **_OPTIONS)
 def parse(
     text: Array, long_lines: Array, is_last: bool, slot_of_code: Array, slots: Array,
     outcomes: Array, casts: Array, profile_flags: Array, decimals: Array, values: Array, flags: Array,
@@ -237,8 +254,7 @@ def parse(
     Stops before a cast that needs more text or more room. Returns the numbers of lines, casts and levels done.
     `slots` is scratch space for 100 items; `outcomes` and the per-cast arrays need a row for each line.
     """
-    line = n_casts = n_levels = np.int64(0)
-    two = np.int64(2)  # not a literal, for which numba would compile each function a second time
+    line = n_casts = n_levels = 0
     while line < len(long_lines):
         start = line * WIDTH
         version = text[start]
@@ -259,11 +275,11 @@ def parse(
             for slot in range(len(values)):
                 profile_flags[n_casts, slot] = decimals[n_casts, slot] = -1
             cast[LINE], cast[LENGTH], cast[VERSION] = line, length, version
-            count, at = _fixed(text, _identity(text, at, end, cast, two), end, two)
+            count, at = _fixed(text, _identity(text, at, end, cast), end, _TWO)
             used = slots[: 1 + max(0, min(count, _MOST_VARIABLES))]
             used[0] = DEPTH_SLOT
             at = _variables(text, at, end, cast, slot_of_code, used, profile_flags[n_casts])
-            at = _sections(text, at, end, cast, two)
+            at = _sections(text, at, end, cast)
             if at > end or count < 0 or cast[LEVELS] > length:
                 outcome = BAD_HEADER
             elif cast[LEVELS] > _MOST_LEVELS:

@@ -1,0 +1,178 @@
+"""Running a procedure on a batch."""
+
+import inspect
+import itertools
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from seaflag.columns import VARIABLES
+from seaflag.corpus import Corpus, Frame
+from seaflag.errors import SeaflagError
+from seaflag.flags import BAD, MISSING
+from seaflag.qc.ledger import Ledger
+from seaflag.qc.references import References
+from seaflag.qc.registry import PER_PROFILE, CannotRun, Outcome, is_built_in
+from seaflag.qc.steps import Procedure, Step
+from seaflag.qc.workspace import SECOND_SENSORS, Workspace
+
+Model = Mapping[str, Any] | None
+
+
+@dataclass
+class Verdicts:
+    """A layer's columns for one batch. Their names and types depend on the procedure and model alone."""
+
+    per_level: dict[str, np.ndarray] = field(default_factory=dict)
+    per_profile: dict[str, np.ndarray] = field(default_factory=dict)
+    attrs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    untested: Counter[str] = field(default_factory=Counter)  # "test: reason" -> values that got 0
+    notes: list[str] = field(default_factory=list)
+
+
+def histories(procedure: Procedure, corpus: Corpus, references: References, model: Model = None) -> list[Frame]:
+    """The tables whose columns the procedure's tests expect beside each batch. Tests may share one."""
+    hooks = {step.test.history: step.test.name for step in procedure.steps if step.test.history}
+    return [hook(corpus, procedure, references, _fitted(model, name)) for hook, name in hooks.items()]
+
+
+def run_procedure(procedure: Procedure, workspace: Workspace, model: Model = None) -> Verdicts:
+    workspace.using(procedure)
+    verdicts = Verdicts(notes=list(procedure.notes))
+    ledgers = {target: _ledger(workspace, target) for target in dict.fromkeys(step.target for step in procedure.steps)}
+    for _, group in itertools.groupby(procedure.steps, lambda step: step.name):
+        # Every variable of one test sees the flags as they stood before it.
+        steps = list(group)
+        views = {second: _view(workspace, ledgers, second, steps[0].skip_bad) for second in _sensors(steps)}
+        outcomes = [_run(step, *views[step.second_sensor], model) for step in steps]
+        for step, outcome in zip(steps, outcomes, strict=True):
+            _record(step, outcome, ledgers[step.target], workspace, verdicts)
+    for target, ledger in ledgers.items():
+        (verdicts.per_profile if target in PER_PROFILE else verdicts.per_level).update(ledger.columns(target))
+        verdicts.attrs.update(ledger.attrs(target))
+    verdicts.untested = +verdicts.untested
+    return verdicts
+
+
+def _fitted(model: Model, test: str) -> Any:
+    return (model or {}).get("tests", {}).get(test)
+
+
+def _sensors(steps: list[Step]) -> set[bool]:
+    return {step.second_sensor for step in steps}
+
+
+def _size(workspace: Workspace, target: str) -> int:
+    return len(workspace.profiles) if target in PER_PROFILE else workspace.profiles.n_levels
+
+
+def _ledger(workspace: Workspace, target: str) -> Ledger:
+    if target in VARIABLES:
+        return Ledger(np.isnan(workspace.values(target)))
+    return Ledger(np.zeros(_size(workspace, target), bool))
+
+
+def _view(
+    workspace: Workspace, ledgers: Mapping[str, Ledger], second_sensor: bool, skip_bad: bool
+) -> tuple[Workspace, dict[str, np.ndarray]]:
+    """The batch and the flags so far, as a step sees them."""
+    flags = {target: ledger.overall.view() for target, ledger in ledgers.items()}
+    for view in flags.values():
+        view.flags.writeable = False
+    if second_sensor:
+        workspace = workspace.second_sensors()
+        seconds = {first: flags[second] for first, second in SECOND_SENSORS.items() if second in flags}
+        flags = {target: view for target, view in flags.items() if target not in SECOND_SENSORS} | seconds
+    if skip_bad:
+        workspace = workspace.without({name: view == BAD for name, view in flags.items() if name in VARIABLES})
+    return workspace, flags
+
+
+def _run(step: Step, workspace: Workspace, flags: Mapping[str, np.ndarray], model: Model) -> Outcome | CannotRun:
+    test, keywords = step.test, dict(step.params)
+    if test.fit:
+        keywords["fitted"] = _fitted(model, test.name)
+        if keywords["fitted"] is None:
+            raise SeaflagError(f"The test {test.name!r} needs a fitted model, and has none. Fit the procedure first.")
+    if "flags_so_far" in inspect.signature(test.function).parameters:
+        keywords["flags_so_far"] = flags
+    try:
+        result = test.function(workspace, step.variable, **keywords)
+    except CannotRun as reason:
+        return reason.with_traceback(None)
+    except Exception as error:
+        if isinstance(error, SeaflagError | MemoryError) or (is_built_in(test.function) and not _in_user_code(error)):
+            raise
+        raise SeaflagError(
+            f"The test {step.name!r} failed on {step.target}{_in_user_code(error)}: {type(error).__name__}: {error}. "
+            "Correct the function; seaflag.check runs it on one file, with a traceback."
+        ) from error
+    outcome = result if isinstance(result, Outcome) else Outcome(result)
+    if not is_built_in(test.function):
+        _check_flags(step, outcome.flags, _size(workspace, step.target))
+    return outcome
+
+
+def _in_user_code(error: BaseException) -> str:
+    """Where the error left the function that the engine or a workspace called, if that is a user's."""
+    place, caller, traceback = "", "", error.__traceback__
+    while traceback:
+        frame = traceback.tb_frame
+        module = str(frame.f_globals.get("__name__"))
+        if caller in (__name__, Workspace.__module__) and module.partition(".")[0] not in ("seaflag", "numpy"):
+            place = f", in {frame.f_code.co_name} at line {traceback.tb_lineno}"
+        caller, traceback = module, traceback.tb_next
+    return place
+
+
+def _check_flags(step: Step, flags: Any, size: int) -> None:
+    array = np.asarray(flags)
+    if array.shape != (size,):
+        fault = f"shape {array.shape} for {size} values"
+    elif np.ma.is_masked(flags):
+        fault = "a masked array"
+    elif size and array.dtype.kind not in "iu":
+        fault = f"values of type {array.dtype}"
+    elif not np.isin(array, (0, 1, 2, 3, 4, MISSING)).all():
+        fault = "numbers that are not flags"
+    else:
+        return
+    raise SeaflagError(
+        f"The test {step.name!r} returned {fault}. Return one integer for each value of {step.target}: "
+        "1 for good, 2 to 4 for doubtful to bad, and 0 where it cannot judge."
+    )
+
+
+def _record(step: Step, outcome: Outcome | CannotRun, ledger: Ledger, workspace: Workspace, verdicts: Verdicts) -> None:
+    if isinstance(outcome, CannotRun):
+        verdicts.untested[f"{step.name}: {outcome}"] += ledger.record(step.name, None)
+        _keep_extras(step, Outcome(np.empty(0)), workspace, verdicts)
+        return
+    flags, on_track, scans = outcome.flags, workspace.on_track() if step.test.vertical else None, 0
+    if on_track is not None and step.target not in PER_PROFILE:
+        flags, scans = np.where(on_track, 0, flags), int(np.count_nonzero(on_track & (ledger.overall != MISSING)))
+        verdicts.untested[f"{step.name}: a track is not a vertical profile"] += scans
+    unjudged = ledger.record(step.name, flags) - scans
+    reason = outcome.untested or step.test.untested or ("" if is_built_in(step.test.function) else "it gave flag 0")
+    if reason:
+        verdicts.untested[f"{step.name}: {reason}"] += unjudged
+    verdicts.notes += [note for note in outcome.notes if note not in verdicts.notes]
+    _keep_extras(step, outcome, workspace, verdicts)
+
+
+def _keep_extras(step: Step, outcome: Outcome, workspace: Workspace, verdicts: Verdicts) -> None:
+    per_level, attrs = dict(outcome.per_level), dict(outcome.attrs)
+    if outcome.score is not None or step.test.score is not None:
+        score = np.full(workspace.profiles.n_levels, np.nan) if outcome.score is None else outcome.score
+        per_level["score"] = np.asarray(score, np.float32)
+        attrs["score"] = {**(step.test.score or {}), **attrs.get("score", {})}
+    for columns, extras in ((verdicts.per_level, per_level), (verdicts.per_profile, outcome.per_profile)):
+        for name, values in extras.items():
+            # The first test to use a name gets it plain.
+            column = f"{step.target}_{name}"
+            column = f"{step.target}_{step.name}_{name}" if column in verdicts.attrs else column
+            columns[column] = values
+            verdicts.attrs[column] = {"long_name": column.replace("_", " "), **attrs.get(name, {})}

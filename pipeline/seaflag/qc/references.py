@@ -1,0 +1,33 @@
+"""What a profile is compared with. Every part is optional, loads when first used, and is cheap to pickle."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from seaflag.corpus import Table
+from seaflag.profiles import Profiles
+
+# The names that a test or feature may give as its `needs`.
+NEEDS = ("climatology", "land", "relief", "grey_list", "missions")
+
+
+class Climatology(Protocol):
+    def lookup(self, profiles: Profiles, variable: str) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """Mean, standard deviation and sample count at each level, NaN where unknown. None if it lacks the variable."""
+
+
+class Relief(Protocol):
+    def elevation(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        """Metres, positive up, NaN where unknown."""
+
+
+@dataclass(frozen=True)
+class References:
+    climatology: Climatology | None = None
+    land: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None  # latitude, longitude -> true on land
+    relief: Relief | None = None
+    grey_list: Callable[[], Table] | None = None
+    missions: Callable[[], Table] | None = None
+    now: np.datetime64 = field(default_factory=lambda: np.datetime64("now", "s"))

@@ -1,0 +1,7 @@
+"""What a profile is compared with: climatologies, land, relief and the grey list."""
+
+from seaflag.reference.archive import build_climatology
+from seaflag.reference.land import land_image
+from seaflag.reference.options import ReferenceOptions, describe_references, load_references
+
+__all__ = ["ReferenceOptions", "build_climatology", "describe_references", "land_image", "load_references"]

@@ -1,0 +1,54 @@
+"""Heights from a relief grid such as ETOPO or GEBCO, read a small window at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seaflag.errors import UsageError
+from seaflag.reference.axes import is_gridded, read_grid
+from seaflag.reference.files import ReferenceFile, as_floats
+
+_WINDOW = 512  # nodes along each side of the most that is read at once
+_USUAL_NAMES = ("elevation", "z", "rose", "altitude", "topo", "band1")
+
+
+@dataclass(frozen=True)
+class ReliefGrid:
+    file: ReferenceFile
+
+    def elevation(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        """Metres above sea level, interpolated bilinearly. NaN off the grid, and next to a node without a value."""
+        with self.file.open_netcdf() as dataset:
+            heights = self._heights(dataset)
+            grid = read_grid(dataset, heights, str(self.file))
+            corners = grid.corners(np.asarray(latitude, float), np.asarray(longitude, float))
+            used = corners.weight > 0
+            values = np.zeros(used.shape)
+            values[used] = _read_nodes(heights, corners.row[used], corners.column[used])
+            sign = -1 if str(getattr(heights, "positive", "")).lower() == "down" else 1
+        return np.where(used.any(axis=1), sign * (values * corners.weight).sum(axis=1), np.nan)
+
+    def check(self) -> None:
+        self.elevation(np.empty(0), np.empty(0))
+
+    def _heights(self, dataset: Any) -> Any:
+        grids = [v for v in dataset.variables.values() if v.ndim == 2 and is_gridded(dataset, v)]
+        usual = [v for v in grids if v.name.lower() in _USUAL_NAMES]
+        if len(usual or grids) != 1:
+            raise UsageError(
+                f"Cannot use {self.file} as a relief grid: it needs one variable on (latitude, longitude), or one "
+                "named `elevation` or `z`. Use an ETOPO or GEBCO netCDF file."
+            )
+        return (usual or grids)[0]
+
+
+def _read_nodes(heights: Any, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+    values = np.empty(len(row))
+    window = row // _WINDOW * heights.shape[1] + column // _WINDOW
+    order = np.argsort(window)
+    for members in np.split(order, np.flatnonzero(np.diff(window[order])) + 1) if len(row) else ():
+        rows, columns = row[members], column[members]
+        block = heights[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+        values[members] = as_floats(block[rows - rows.min(), columns - columns.min()])
+    return values

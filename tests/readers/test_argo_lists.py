@@ -40,8 +40,10 @@ def side_table(path):
         GREY_LIST.replace("\n", "\r\n\r\n").encode("cp1252"),
         ("Grey list\n" + GREY_LIST.lower().replace(",", ";")).encode(),
         gzip.compress(GREY_LIST.encode()),
+        b"Quality code,End date,Start date,Parameter name,Platform code\n"
+        b"3,,2007-11-29,PRES,1900432\n4,20100131.0,20100101,PSAL,1900434",
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_the_grey_list_however_it_was_saved(data):
     assert side_table(data) == {

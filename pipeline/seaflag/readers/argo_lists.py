@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from itertools import islice
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -25,7 +25,8 @@ NO_NUMBER = 99999.0
 _NAT = np.datetime64("NaT", "s")
 _GREY_VARIABLES = {"PRES": "pressure", "TEMP": "temperature", "PSAL": "salinity"}
 _GREY_COLUMNS = ("PLATFORM_CODE", "PARAMETER_NAME", "START_DATE", "END_DATE", "QUALITY_CODE")
-_GREY_HEADER = re.compile(r"^.{0,20}PLATFORM_CODE\W+PARAMETER(_NAME)?\W+START_DATE.*", re.IGNORECASE | re.MULTILINE)
+_GREY_TYPES: dict[str, Any] = {"platform": object, "variable": object, "start": TIME, "end": TIME, "flag": np.int8}
+_MOST_TITLE_LINES = 20
 _INDEX_HEADER = re.compile(rb"^file,[a-z_,]*date_update", re.MULTILINE)
 _INDEX_COLUMNS = ["file", "date", "latitude", "longitude"]
 _CORE_PATH = re.compile(r"[\w-]+/(\w+)/profiles/[RD]\w+\.nc")
@@ -52,23 +53,32 @@ def parse_grey_list(data: bytes, origin: str) -> dict[str, np.ndarray]:
 
 def _grey_list(text: str) -> dict[str, np.ndarray]:
     lines = re.split(r"\r\n|\r|\n", text)
-    first = next((number for number, line in enumerate(lines) if _GREY_HEADER.match(line)), None)
-    if first is None:
+    header = _grey_header(lines)
+    if header is None:
         raise InputError(f"it is not an Argo grey list, whose columns are {', '.join(_GREY_COLUMNS)}. {FETCH_AGAIN}")
-    delimiter = max(",;\t", key=lines[first].count)
-    header = _cells(lines[first], delimiter)
-    margin = next((index for index, cell in enumerate(header) if "PLATFORM_CODE" in cell), 0)
+    first, delimiter, positions = header
     entries = []
     for number, line in enumerate(lines[first + 1 :], start=first + 2):
-        cells = _cells(line, delimiter)[margin:]
+        cells = _cells(line, delimiter)
         if not any(cells) or cells[0].startswith("#"):
             continue
         try:
-            entries += _grey_entries(cells)
+            if len(cells) <= max(positions):
+                raise ValueError("has too few columns")
+            entries += _grey_entries(*(cells[position].removesuffix(".0") for position in positions))
         except ValueError as error:
             raise InputError(f"line {number} of the grey list {error}. Correct it, or download it again.") from None
-    types = {"platform": object, "variable": object, "start": TIME, "end": TIME, "flag": np.int8}
-    return {name: np.array([entry[i] for entry in entries], dtype) for i, (name, dtype) in enumerate(types.items())}
+    return {name: np.array([row[i] for row in entries], dtype) for i, (name, dtype) in enumerate(_GREY_TYPES.items())}
+
+
+def _grey_header(lines: list[str]) -> tuple[int, str, list[int]] | None:
+    """The header's line, its delimiter, and where it has each of the columns that are needed."""
+    for number, line in enumerate(lines[:_MOST_TITLE_LINES]):
+        delimiter = max(",;\t", key=line.count)
+        titles = [re.sub("[^A-Z]+", "_", cell).strip("_") for cell in _cells(line, delimiter)]
+        if set(titles) >= set(_GREY_COLUMNS):
+            return number, delimiter, [titles.index(name) for name in _GREY_COLUMNS]
+    return None
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -76,17 +86,14 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip().upper() for cell in next(csv.reader([line[:1000]], delimiter=delimiter), [])]
 
 
-def _grey_entries(cells: list[str]) -> list[tuple[str, str, np.datetime64, np.datetime64, int]]:
-    if len(cells) < len(_GREY_COLUMNS):
-        raise ValueError(f"has fewer than {len(_GREY_COLUMNS)} columns")
-    platform, parameter, first_day, last_day, flag = (cell.removesuffix(".0") for cell in cells[:5])
+def _grey_entries(platform: str, parameter: str, first_day: str, last_day: str, flag: str) -> list[tuple[Any, ...]]:
     if parameter not in _GREY_VARIABLES:
         return []
     start, end = (parse_timestamp(day.replace("-", "")) for day in (first_day, last_day))
     if not platform.isalnum():
         raise ValueError(f"has {platform!r} for a float's number")
     if np.isnat(start) or (last_day and np.isnat(end)):
-        raise ValueError("has a date that is not YYYYMMDD")
+        raise ValueError(f"has the date {first_day if np.isnat(start) else last_day!r}, which is not YYYYMMDD")
     if flag not in ("2", "3", "4"):
         raise ValueError(f"has the quality code {flag!r}, not 2, 3 or 4")
     return [(platform, _GREY_VARIABLES[parameter], start, end + np.timedelta64(86399, "s"), int(flag))]
@@ -150,7 +157,8 @@ def _index_entry(number: int, cells: list[str], width: int) -> tuple[str, str, s
 
 
 def _is_grey_list(head: bytes) -> bool:
-    return _GREY_HEADER.search(head[:2000].replace(b"\0", b"").replace(b"\r", b"\n").decode("latin-1")) is not None
+    # The titles are ASCII, so dropping every other byte reads them in any encoding.
+    return _grey_header(head[:4000].replace(b"\0", b"").decode("ascii", "ignore").splitlines()) is not None
 
 
 def _recognises(head: bytes, source: Source) -> bool:

@@ -13,7 +13,7 @@ from seaflag.readers import wod_parser as parser
 from seaflag.readers.base import FETCH_AGAIN, SetAside
 from seaflag.readers.wod_parser import WIDTH
 
-_READ_BYTES = limits.MIB
+_READ_BYTES = 256 * 1024  # small, since a block of empty lines grows 80 times when it is padded
 _BLANK = ord(" ")
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 

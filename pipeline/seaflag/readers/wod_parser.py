@@ -40,8 +40,9 @@ _OLD_STANDARD_DEPTHS = np.array(
 Array = np.ndarray
 # Nothing here allocates, and counting references to the arrays at every call would double the time.
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-_inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-_inlined = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
+_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # compiles sooner
+_inner = numba.njit(**_INTERNAL, **_OPTIONS)
+_inlined = numba.njit(forceinline=True, **_INTERNAL, **_OPTIONS)
 
 
 @_inlined

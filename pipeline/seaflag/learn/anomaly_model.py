@@ -77,7 +77,7 @@ class Fit(Settings):
 
     profiles: Count
     tails: dict[str, Tail]
-    dropped: dict[str, str] = {}  # feature: why it has no tail
+    dropped: dict[str, str] = pydantic.Field(default_factory=dict)  # feature: why it has no tail
     thresholds: tuple[Threshold, ...] = pydantic.Field(min_length=1)  # the one for all of the tails comes first
 
     @pydantic.model_validator(mode="after")
@@ -90,6 +90,15 @@ class Fit(Settings):
         """The threshold for exactly these features, apart from any that the fit dropped."""
         wanted = set(features) - set(self.dropped)
         return next((threshold for threshold in self.thresholds if set(threshold.features) == wanted), None)
+
+    def only(self, features: Collection[str]) -> "Fit":
+        """The same fit without the tails and thresholds that involve other features."""
+        return Fit(
+            profiles=self.profiles,
+            tails={name: tail for name, tail in self.tails.items() if name in features},
+            dropped={name: reason for name, reason in self.dropped.items() if name in features},
+            thresholds=tuple(threshold for threshold in self.thresholds if set(threshold.features) <= set(features)),
+        )
 
 
 class VariableModel(Settings):
@@ -108,6 +117,9 @@ class VariableModel(Settings):
 
     def covers(self, features: Collection[str]) -> bool:
         return all(fit.threshold_for(features) for fit in self.instruments.values())
+
+    def only(self, features: Collection[str]) -> "VariableModel":
+        return self.model_copy(update={"instruments": {name: f.only(features) for name, f in self.instruments.items()}})
 
 
 class AnomalyModel(Settings):

@@ -5,10 +5,10 @@ import numpy as np
 from seaflag import flags
 from seaflag.columns import FlagScheme, Review
 from seaflag.profiles import Profiles
+from seaflag.qc.workspace import GLOBAL_RANGE
 
 NO_VERDICT = 0
 
-_GLOBAL_RANGE = {"temperature": (-2.5, 40.0), "salinity": (2.0, 41.0)}
 _SEAMS_BELOW_DBAR = 100.0
 _SEAM_STEP_RATIO = 4.0
 
@@ -37,7 +37,7 @@ def seams(profiles: Profiles) -> np.ndarray:
 def eligible(profiles: Profiles, variable: str) -> np.ndarray:
     """The levels that count: present, inside the global range (the others are trivial to find), and not at a seam."""
     values = profiles[variable]
-    if (limits := _GLOBAL_RANGE.get(variable.removesuffix("_2"))) is None:
+    if (limits := GLOBAL_RANGE.get(variable.removesuffix("_2"))) is None:
         return np.isfinite(values) & ~seams(profiles)
     return (values >= limits[0]) & (values <= limits[1]) & ~seams(profiles)
 

@@ -16,7 +16,7 @@ _K_BOUNDS = (0.02, 50.0)
 
 # The look-up table has a node for each float32 whose last 16 bits are zero: 128 in each doubling.
 _NODES = 0x7F80
-_LARGEST_NODE = np.array([(_NODES - 1) << 16], np.int32).view(np.float32)[0]
+_LAST_NODE_BITS = (_NODES - 1) << 16
 _LOWEST_LOG_SURVIVAL = -1e36  # a sum of these still fits a float32
 
 Shape = tuple[float, float, float]  # alpha, k, lambda
@@ -40,7 +40,9 @@ def log_survival(excess: np.ndarray, shape: Shape) -> np.ndarray:
 def add_log_survival(
     score: np.ndarray, values: np.ndarray, loc: float, shape: Shape, spans: tuple[np.ndarray, np.ndarray]
 ) -> None:
-    """Add ln SF of float32 `values` to `score` in each span of levels (starts, stops). NaN adds nothing.
+    """Add ln SF of float32 `values` to `score` in each span of levels (starts, stops).
+
+    A NaN value is skipped. A NaN score is a sum without a term so far, and starts from 0.
 
     It interpolates in a table of `log_survival`, which is several times faster and agrees within 0.1%.
     """
@@ -59,11 +61,13 @@ def _interpolate(
 ) -> None:
     for span in range(len(starts)):
         for level in range(np.uint64(starts[span]), np.uint64(stops[span])):
-            excess = values[level] - loc
-            if excess > 0:
-                bits = np.float32(min(excess, _LARGEST_NODE)).view(np.uint32)
-                node, part = bits >> 16, np.float32(bits & 0xFFFF) * np.float32(1 / 0x10000)
-                score[level] += table[node] + part * (table[node + 1] - table[node])
+            # Written without branches, which a tenth of the values would take at random.
+            excess, before = values[level] - loc, score[level]
+            bits = min(max(np.float32(excess).view(np.int32), 0), _LAST_NODE_BITS)
+            node, part = np.uint64(bits >> 16), np.float32(bits & 0xFFFF) * np.float32(1 / 0x10000)
+            term = table[node] + part * (table[node + np.uint64(1)] - table[node])
+            after = (before if before == before else np.float32(0)) + term
+            score[level] = after if excess == excess else before
 
 
 def fit_binned(edges: np.ndarray, counts: np.ndarray) -> Shape | None:

@@ -1,0 +1,126 @@
+"""The features that an anomaly score is made of, as a procedure chooses them."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pydantic
+
+from seaflag.errors import UsageError
+from seaflag.profiles import Profiles
+from seaflag.qc.procedure import Procedure
+from seaflag.qc.registry import CannotRun, FeatureName, find_feature, parameter_model
+from seaflag.qc.workspace import Workspace
+from seaflag.text import Settings, validation_message
+
+Steps = Literal["value", "count"]
+
+# A feature in the variable's own units moves in steps of the variable's resolution, and a count in steps of 1.
+_STEPS_BY_UNITS: dict[str, Steps] = {"the variable's": "value", "levels": "count", "count": "count"}
+
+
+class FeatureChoice(Settings):
+    """A feature's name, alone or in a table with its parameters."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+
+    name: FeatureName
+
+    # Looked up when the procedure loads, since a worker's registry lacks the user's own features.
+    _params: dict[str, Any] = pydantic.PrivateAttr()
+    _label: str = pydantic.PrivateAttr()
+    _needs: tuple[str, ...] = pydantic.PrivateAttr()
+    _steps: Steps | None = pydantic.PrivateAttr()
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        if not isinstance(given, str | Mapping | cls):
+            raise ValueError('should be a feature\'s name, or a table such as { name = "bin_spike", window = 4 }')
+        return {"name": given} if isinstance(given, str) else given
+
+    @pydantic.model_validator(mode="after")
+    def _resolve(self) -> Self:
+        feature = find_feature(self.name)
+        model = parameter_model(feature)
+        try:
+            params = model.model_validate(self.model_extra or {})
+        except pydantic.ValidationError as error:
+            raise ValueError(validation_message(error, model, self.name)) from None
+        if self.name == "climatology" and "discount" not in params.model_fields_set:
+            params = params.model_copy(update={"discount": True})
+        # Defaults are left out, so that other tests find the same feature in the cache.
+        changed = params.model_dump(mode="json", exclude_defaults=True, warnings=False)
+        shown = ", ".join(f"{key}={json.dumps(value, sort_keys=True)}" for key, value in sorted(changed.items()))
+        self._params = {key: getattr(params, key) for key in changed}
+        self._label = f"{self.name}({shown})" if shown else self.name
+        self._needs, self._steps = feature.needs, _STEPS_BY_UNITS.get(feature.units)
+        return self
+
+    @property
+    def label(self) -> str:
+        """Its name in a model. Other parameters make another feature."""
+        return self._label
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return self._needs
+
+    @property
+    def steps(self) -> Steps | None:
+        """What sets the steps between its possible values. None if it is continuous."""
+        return self._steps
+
+    def is_available(self, workspace: Workspace, variable: str) -> bool:
+        """Whether the run has its reference data. That is the same for every batch."""
+        try:
+            if "climatology" in self.needs:
+                workspace.climatology(variable)
+        except CannotRun:
+            return False
+        return all(getattr(workspace.references, need) is not None for need in self.needs)
+
+    def values(self, workspace: Workspace, variable: str) -> np.ndarray:
+        """As float32, larger being stranger. A value outside the global range is missing, for its neighbours too."""
+        values = workspace.within_global_range().strangeness(self.name, variable, **self._params)
+        with np.errstate(over="ignore"):
+            return values.astype(np.float32)
+
+
+def _distinct(features: tuple[FeatureChoice, ...]) -> tuple[FeatureChoice, ...]:
+    labels = [feature.label for feature in features]
+    if not labels:
+        raise ValueError("the list is empty. Name at least one feature")
+    if repeated := [label for label in labels if labels.count(label) > 1]:
+        raise ValueError(f"{repeated[0]} is listed twice. Remove one")
+    return features
+
+
+FeatureList = Annotated[tuple[FeatureChoice, ...], pydantic.AfterValidator(_distinct)]
+
+
+def chosen_features(procedure: Procedure) -> dict[str, tuple[FeatureChoice, ...]]:
+    """The features of each variable that the procedure's anomaly test judges. A second sensor shares the first's."""
+    chosen: dict[str, tuple[FeatureChoice, ...]] = {}
+    for step in procedure.steps:
+        if step.test.name == "anomaly":
+            features = chosen.setdefault(step.variable, step.params["features"])
+            if labels_in(features) != labels_in(step.params["features"]):
+                raise UsageError(
+                    f"The procedure {procedure.name!r} scores {step.variable} with two lists of features, "
+                    "and a model holds one. Make two procedures."
+                )
+    return chosen
+
+
+def labels_in(features: Iterable[FeatureChoice]) -> tuple[str, ...]:
+    return tuple(feature.label for feature in features)
+
+
+def by_instrument(profiles: Profiles) -> Iterator[tuple[str, np.ndarray]]:
+    """Each instrument type of the batch, and which profiles have it."""
+    column = profiles["instrument"]
+    names = sorted(set(column.tolist()))
+    for name in names:
+        yield name, column == name if len(names) > 1 else np.ones(len(column), bool)

@@ -3,8 +3,12 @@
 import gsw
 import numba
 import numpy as np
+from numpy import float32 as f4
 
 from seaflag.qc.workspace import Workspace
+
+# A level, and its pair with the one before it.
+_INCOMPLETE, _OPEN, _STABLE, _FIRST = range(4)
 
 _compiled = numba.njit(cache=True, nogil=True)
 
@@ -55,14 +59,31 @@ def screen(workspace: Workspace, limit: float, both: bool) -> tuple[np.ndarray, 
 
     A pair's flag goes to its deeper level, or to `both`.
     """
-    size = workspace.profiles.n_levels
-    flags, earlier, later = np.zeros(size, np.int8), np.empty(size, np.int64), np.empty(size, np.int64)
-    count = _screen(*_columns(workspace), workspace.profiles.offsets, limit, both, flags, earlier, later)
-    return flags, earlier[:count], later[:count]
+    profiles, pressure = workspace.profiles, workspace.values("pressure")
+    state, starts = np.zeros(profiles.n_levels, np.int8), profiles.offsets[:-1][profiles.row_size > 0]
+    _screen_adjacent(*_columns(workspace), np.float32(max(limit, -1e6)), state)
+    state[starts] = np.where(np.isnan([column[starts] for column in _columns(workspace)]).any(axis=0), 0, _FIRST)
+
+    stable = state == _STABLE
+    if both:
+        stable[:-1] |= stable[1:].copy()
+    else:
+        rising = stable[1:] & (pressure[1:] < pressure[:-1])
+        stable[1:] &= ~rising
+        stable[:-1] |= rising
+
+    later = np.flatnonzero(state == _OPEN)
+    earlier = later - 1
+    after_gap = state[earlier] == _INCOMPLETE
+    if after_gap.any():
+        before_gap = np.append(-1, np.flatnonzero((state[:-1] != _INCOMPLETE) & (state[1:] == _INCOMPLETE)))
+        earlier[after_gap] = before_gap[np.searchsorted(before_gap, later[after_gap]) - 1]
+    same_profile = earlier >= starts[np.searchsorted(starts, later, side="right") - 1]
+    return stable.view(np.int8), earlier[same_profile], later[same_profile]
 
 
 @_compiled
-def least_step(t_up: float, s_up: float, p_up: float, t_down: float, s_down: float, p_down: float) -> float:
+def least_step(t_up: f4, s_up: f4, p_up: f4, t_down: f4, s_down: f4, p_down: f4) -> f4:
     """A number that the density step from the upper level to the lower is never below.
 
     By the mean value theorem the step is -a dT + b dS + c dp, with TEOS-10's slopes somewhere between the two
@@ -70,46 +91,27 @@ def least_step(t_up: float, s_up: float, p_up: float, t_down: float, s_down: flo
     on a grid. Of c, adiabatic cooling only adds stability, and the Absolute Salinity anomaly can take a little away.
     """
     coldest, freshest = min(t_up, t_down), min(s_up, s_down)
-    ordinary = (coldest >= -2.5) & (max(t_up, t_down) <= 40) & (freshest >= 2) & (max(s_up, s_down) <= 42)
-    ordinary &= (p_up >= -5) & (p_down <= 7000) & (p_down - p_up <= 500)
+    ordinary = (coldest >= f4(-2.5)) & (max(t_up, t_down) <= f4(40)) & (freshest >= f4(2))
+    ordinary &= (max(s_up, s_down) <= f4(42)) & (p_up >= f4(-5)) & (p_down <= f4(7000)) & (p_down - p_up <= f4(500))
     warming, salting = t_down - t_up, s_down - s_up
-    expansion = 0.46 if warming > 0 else 0.02 + 0.009 * coldest - 0.0035 * max(30 - freshest, 0.0)
-    contraction = 0.69 if salting > 0 else 0.84
-    anomaly = min(1e-4 * (p_down - p_up), 0.02)
-    return contraction * salting - expansion * warming - anomaly - 1e-6 if ordinary else -np.inf
+    least_expansion = f4(0.01) + f4(0.009) * coldest - f4(0.0035) * max(f4(30) - freshest, f4(0))
+    expansion = f4(0.46) if warming > f4(0) else least_expansion
+    contraction = f4(0.69) if salting > f4(0) else f4(0.84)
+    anomaly, rounding = min(f4(2e-3) * (p_down - p_up), f4(0.05)), f4(1e-4)
+    least = contraction * salting - expansion * warming - anomaly - rounding
+    # At equal pressures the step is 0 by definition.
+    return (least if p_down > p_up else min(least, -rounding)) if ordinary else f4(-np.inf)
 
 
 @_compiled
-def _screen(
-    t: np.ndarray,
-    s: np.ndarray,
-    p: np.ndarray,
-    offsets: np.ndarray,
-    limit: float,
-    both: bool,
-    flags: np.ndarray,
-    earlier: np.ndarray,
-    later: np.ndarray,
-) -> int:
-    count = 0
-    for profile in range(len(offsets) - 1):
-        started, previous = False, np.uint64(0)
-        # Unsigned indices spare a check for negative ones.
-        for level in range(np.uint64(offsets[profile]), np.uint64(offsets[profile + 1])):
-            if np.isnan(t[level]) | np.isnan(s[level]) | np.isnan(p[level]):
-                continue
-            if started:
-                up, down = (level, previous) if p[level] < p[previous] else (previous, level)
-                least = least_step(
-                    np.float64(t[up]), np.float64(s[up]), np.float64(p[up]),
-                    np.float64(t[down]), np.float64(s[down]), np.float64(p[down]),
-                )  # fmt: skip
-                if least > limit:
-                    flags[down] = 1
-                    if both:
-                        flags[up] = 1
-                else:
-                    earlier[count], later[count] = previous, level
-                    count += 1
-            started, previous = True, level
-    return count
+def _screen_adjacent(t: np.ndarray, s: np.ndarray, p: np.ndarray, limit: f4, state: np.ndarray) -> None:
+    """Each level against the one before it, whatever their profiles, so that the loop vectorises."""
+    for i in range(len(t) - 1):
+        t0, s0, p0, t1, s1, p1 = t[i], s[i], p[i], t[i + 1], s[i + 1], p[i + 1]
+        rising = p1 < p0
+        least = least_step(
+            t1 if rising else t0, s1 if rising else s0, p1 if rising else p0,
+            t0 if rising else t1, s0 if rising else s1, p0 if rising else p1,
+        )  # fmt: skip
+        complete = (t1 == t1) & (s1 == s1) & (p1 == p1)
+        state[i + 1] = np.int8(complete) + np.int8(complete & (least > limit))

@@ -1,5 +1,6 @@
 """Running a procedure on a batch."""
 
+import dataclasses
 import inspect
 import itertools
 from collections import Counter
@@ -111,9 +112,10 @@ def _run(step: Step, workspace: Workspace, flags: Mapping[str, np.ndarray], mode
             "Correct the function; seaflag.check runs it on one file, with a traceback."
         ) from error
     outcome = result if isinstance(result, Outcome) else Outcome(result)
-    if not is_built_in(test.function):
-        _check_flags(step, outcome.flags, _size(workspace, step.target))
-    return outcome
+    if is_built_in(test.function):
+        return outcome
+    _check_flags(step, outcome.flags, _size(workspace, step.target))
+    return dataclasses.replace(outcome, flags=np.asarray(outcome.flags, np.int8))
 
 
 def _in_user_code(error: BaseException) -> str:

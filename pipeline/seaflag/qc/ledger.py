@@ -22,11 +22,13 @@ class Ledger:
         if place == 0:
             self._planes.append((np.zeros(len(self.overall), np.uint8), np.zeros(len(self.overall), np.uint8)))
         self._tests.append(test)
-        if flags is None or not self.n_present:
+        if flags is None or not self.n_present or not flags.max():
             return self.n_present
         flags = np.ascontiguousarray(flags, np.int8).view()
         flags.flags.writeable = False  # one compiled signature
-        return self.n_present - _record(flags, np.uint8(1 << place), self.overall, *self._planes[-1])
+        bit, (tested, failed) = np.uint8(1 << place), self._planes[-1]
+        _record(flags, bit, self.overall, tested, failed)
+        return self.n_present - int(np.count_nonzero(tested >= bit))  # no higher bit is set yet
 
     def columns(self, variable: str) -> dict[str, np.ndarray]:
         tested, failed = (self._words([planes[kind] for planes in self._planes]) for kind in (0, 1))
@@ -50,13 +52,11 @@ class Ledger:
 
 
 @numba.njit(cache=True, nogil=True)
-def _record(flags: np.ndarray, bit: np.uint8, overall: np.ndarray, tested: np.ndarray, failed: np.ndarray) -> int:
-    nothing, judged = np.uint8(0), 0
+def _record(flags: np.ndarray, bit: np.uint8, overall: np.ndarray, tested: np.ndarray, failed: np.ndarray) -> None:
+    nothing = np.uint8(0)
     for level in range(len(flags)):
         flag, before = flags[level], overall[level]
         ran = (flag > 0) & (flag <= 4) & (before <= 4)
         overall[level] = flag if ran & (flag > before) else before
         tested[level] |= bit if ran else nothing
         failed[level] |= bit if ran & (flag >= 3) else nothing
-        judged += ran
-    return judged

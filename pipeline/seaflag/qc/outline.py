@@ -38,7 +38,7 @@ class Entry:
     def settings(self, variable: str) -> dict[str, Any]:
         """A second sensor's own settings go on top of the first one's."""
         first = next((one for one, two in SECOND_SENSORS.items() if two == variable), variable)
-        return self.shared | self.by_variable.get(first, {}) | self.by_variable[variable]
+        return self.shared | self.by_variable.get(first, {}) | {"enabled": True} | self.by_variable[variable]
 
 
 def plain(key: str) -> str:
@@ -100,10 +100,9 @@ def _apply(entry: Entry, controls: _Controls, table: dict[str, Any], where: str)
     elif not entry.by_variable and not any(settings.get("enabled", True) for settings in own.values()):
         entry.by_variable = {name: {} for name in entry.test.variables}
     for variable, settings in own.items():
-        entry.by_variable[variable] = entry.by_variable.get(variable, {}) | settings
+        entry.by_variable[variable] = entry.by_variable.get(variable, {}) | {"enabled": True} | settings
     _check_variables(entry.by_variable, allowed, entry.test.name, where)
-    if controls.enabled is not None:
-        entry.enabled = controls.enabled
+    entry.enabled = controls.enabled is not False  # giving limits for a test that was off turns it on
     if controls.skip_bad is not None:
         entry.skip_bad = controls.skip_bad
 

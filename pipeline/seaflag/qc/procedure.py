@@ -109,7 +109,7 @@ def _read(given: str, folder: Path) -> _Document:
 def _document(content: Mapping[str, Any], origin: str, default_name: str, folder: Path) -> _Document:
     notes: tuple[str, ...] = ()
     if cotede.is_configuration(content):
-        content, notes = cotede.translate(content, origin)
+        content, notes = cotede.translate(content, origin, folder)
     try:
         return _Document(_File.model_validate(content), origin, default_name, folder, notes)
     except pydantic.ValidationError as error:

@@ -101,6 +101,20 @@ class Workspace:
 
         return self.cached("on_track", make)
 
+    def scan_position(self) -> tuple[np.ndarray, np.ndarray]:
+        """Latitude and longitude at each level: the scan's own or, if its profile's scans have none, the profile's."""
+
+        def make() -> tuple[np.ndarray, np.ndarray]:
+            profiles = self.profiles
+            moves = profiles.spread(profiles.count(~np.isnan(profiles["scan_latitude"])) > 0)
+            latitude, longitude = (
+                np.where(moves, profiles[f"scan_{name}"], profiles.spread(profiles[name]))
+                for name in ("latitude", "longitude")
+            )
+            return latitude, longitude
+
+        return self.cached("scan_position", make)
+
     def within_global_range(self) -> "Workspace":
         """The same batch with impossible temperatures and salinities as NaN, so that they spoil no neighbour."""
 
@@ -142,21 +156,22 @@ class Workspace:
         expected = climatology.lookup(profiles, variable)
         if expected is None or on_track is None:
             return expected
-        along = climatology.lookup(_scans_as_profiles(profiles, on_track), variable)
+        along = climatology.lookup(_scans_as_profiles(profiles, on_track, *self.scan_position()), variable)
         assert along is not None
         mean, deviation, count = (np.array(values, np.float64) for values in expected)
         mean[on_track], deviation[on_track], count[on_track] = along
         return mean, deviation, count
 
 
-def _scans_as_profiles(profiles: Profiles, scans: np.ndarray) -> Profiles:
+def _scans_as_profiles(profiles: Profiles, scans: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> Profiles:
     """Each scan as a profile of one level, at its own time and place. An intake of unknown depth is at the surface."""
     owner = profiles.owner[scans]
     time = profiles["scan_time"][scans].astype("datetime64[s]")
     return Profiles.build(
         np.ones(len(owner), np.int32),
         time=np.where(np.isnat(time), profiles["time"][owner], time),
-        **{name: profiles[f"scan_{name}"][scans] for name in ("latitude", "longitude")},
+        latitude=latitude[scans],
+        longitude=longitude[scans],
         **{name: np.nan_to_num(profiles[name][scans]) for name in ("pressure", "depth")},
         **{name: profiles[name][owner] for name in ("platform", "platform_hash", "id_hash")},
     )

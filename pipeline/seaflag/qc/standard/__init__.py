@@ -1,3 +1,3 @@
 """The built-in tests. Importing a module registers its tests."""
 
-from seaflag.qc.standard import limits, place, propagation, shape, vertical  # noqa: F401
+from seaflag.qc.standard import fuzzy, history, limits, medd, metadata, place, propagation, shape, vertical  # noqa: F401

@@ -1,6 +1,7 @@
 """Tests of single values against limits. Limits are rounded to float32 like the data, so a value on one passes."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any
 
 import numba
@@ -124,20 +125,17 @@ def regional_range(
     """The value is outside the limits of the first listed region that holds the profile, or a track's scan."""
     values, profiles, on_track = workspace.values(variable), workspace.profiles, workspace.on_track()
 
-    def limits(prefix: str, selection: Any) -> tuple[np.ndarray, np.ndarray]:
-        latitude, longitude = workspace[f"{prefix}latitude"][selection], workspace[f"{prefix}longitude"][selection]
+    def limits(of: str, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         low, high = np.full((2, len(latitude)), np.nan, np.float32)
         for region in reversed(regions):
-            key = ("region", prefix, repr(region.outlines))
-            inside = workspace.cached(key, lambda: region.contains(latitude, longitude))  # noqa: B023
+            inside = workspace.cached((of, repr(region.outlines)), partial(region.contains, latitude, longitude))
             low[inside], high[inside] = _stored(region.min), _stored(region.max)
         return low, high
 
-    flags = _within(values, profiles.offsets, *limits("", slice(None)), flag)
+    flags = _within(values, profiles.offsets, *limits("profiles", workspace["latitude"], workspace["longitude"]), flag)
     if on_track is not None:
-        low, high = limits("scan_", on_track)
-        scans = values[on_track]
-        flags[on_track] = verdict(~np.isnan(low), (scans < low) | (scans > high), flag)
+        low, high = limits("scans", *(coordinate[on_track] for coordinate in workspace.scan_position()))
+        flags[on_track] = verdict(~np.isnan(low), (values[on_track] < low) | (values[on_track] > high), flag)
     return flags
 
 
@@ -159,7 +157,7 @@ def profile_envelope(
     values, depth = workspace.values(variable), workspace.values("depth")
     bottoms = _stored([layer.bottom for layer in layers])
     index = workspace.cached(("layer", bottoms.tobytes()), lambda: np.searchsorted(bottoms[:-1], depth))
-    low, high = (_stored([getattr(layer, end) for layer in layers])[index] for end in ("min", "max"))
+    low, high = (_stored([getattr(layer, end) for layer in layers]).take(index) for end in ("min", "max"))
     return verdict((depth >= _stored(top)) & (depth <= bottoms[-1]), (values < low) | (values > high), flag)
 
 

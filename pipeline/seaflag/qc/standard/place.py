@@ -15,6 +15,8 @@ _POSITIONS = ["position", "scan_position"]
 _ALL = f"{GTSPP}; {EUROGOOS}; {ARGO}"
 _EARTH_RADIUS = 6_371_000.0
 
+LEGS = ("second_before", "before", "after", "second_after")
+
 
 def coordinates(workspace: Workspace, variable: str) -> tuple[np.ndarray, np.ndarray]:
     prefix = "scan_" if variable == "scan_position" else ""
@@ -96,32 +98,32 @@ def elevation(workspace: Workspace, variable: str) -> np.ndarray:
     return workspace.cached(("elevation", variable), look_up)
 
 
-def speed_flags(
-    group: np.ndarray, seconds: np.ndarray, latitude: np.ndarray, longitude: np.ndarray, limit: float, flag: int
-) -> np.ndarray:
-    """Judge fixes that are sorted by group and time. Fixes of one instant are not compared with each other.
-
-    An inner fix fails if both its legs are too fast; an end one, if its leg is and the next leg is not.
-    """
+def leg_speeds(
+    group: np.ndarray, seconds: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+) -> dict[str, np.ndarray]:
+    """For fixes sorted by group and time, the m/s of each of `LEGS`, or NaN. A leg always has elapsed time."""
     size = len(group)
     starts_instant = np.ones(size, bool)
     starts_instant[1:] = (group[1:] != group[:-1]) | (seconds[1:] != seconds[:-1])
     bounds, instant = np.append(np.flatnonzero(starts_instant), size), np.cumsum(starts_instant) - 1
-    here = np.arange(size)
-    legs = []
-    for other in (bounds[instant] - 1, bounds[instant + 1]):
-        exists = (other >= 0) & (other < size)
-        other = np.where(exists, other, here)
-        exists &= group[other] == group
-        fast = great_circle(latitude, longitude, here, other) > limit * np.abs(seconds[other] - seconds)
-        legs.append((other, exists, exists & fast))
-    (before, has_before, fast_before), (after, has_after, fast_after) = legs
-    blamed_as_first = ~has_before & fast_after & has_after[after] & ~fast_after[after]
-    blamed_as_last = ~has_after & fast_before & has_before[before] & ~fast_before[before]
+    here, speeds = np.arange(size), {}
+    for name, other in (("before", bounds[instant] - 1), ("after", bounds[instant + 1])):
+        other = np.clip(other, 0, size - 1)
+        elapsed = np.abs(seconds[other] - seconds)
+        elapsed = np.where((group[other] == group) & (elapsed > 0), elapsed, np.nan)
+        speeds[name] = great_circle(latitude, longitude, here, other) / elapsed
+        speeds[f"second_{name}"] = np.where(np.isnan(elapsed), np.nan, speeds[name][other])
+    return speeds
+
+
+def speed_flags(speeds: dict[str, np.ndarray], limit: float, flag: int) -> np.ndarray:
+    """An inner fix fails if both its legs are too fast; an end one, if its leg is and the next leg is not."""
+    before, after = speeds["before"], speeds["after"]
+    inner, only = ~np.isnan(before + after), np.fmax(before, after)
+    following = np.fmax(speeds["second_before"], speeds["second_after"])
+    failed = np.where(inner, np.minimum(before, after) > limit, (only > limit) & (following <= limit))
     # With one leg in all, and that too fast, nothing says which end is wrong.
-    undecided = (~has_before & fast_after & ~has_after[after]) | (~has_after & fast_before & ~has_before[before])
-    failed = (fast_before & fast_after) | blamed_as_first | blamed_as_last
-    return verdict((has_before | has_after) & ~undecided, failed, flag)
+    return verdict(inner | (only <= limit) | ~np.isnan(following), failed, flag)
 
 
 @test(variables=["scan_position"], only=["scan_position"], source=ARGO, untested="too few scans with time and position")
@@ -138,7 +140,7 @@ def track_speed(workspace: Workspace, variable: str, *, limit: pydantic.Positive
     scans, seconds, owner = scans[order], seconds[order], owner[order]
     new = np.ones(len(scans), bool)
     new[1:] = (np.diff(owner) != 0) | (np.diff(latitude[scans]) != 0) | (np.diff(longitude[scans]) != 0)
-    fixes = speed_flags(owner[new], seconds[new], latitude[scans[new]], longitude[scans[new]], limit, flag)
+    fixes = speed_flags(leg_speeds(owner[new], seconds[new], latitude[scans[new]], longitude[scans[new]]), limit, flag)
     flags = np.zeros(len(time), np.int8)
     flags[scans] = fixes[np.cumsum(new) - 1]
     return flags

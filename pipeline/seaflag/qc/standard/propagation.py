@@ -34,6 +34,10 @@ def inherit(
         return np.zeros(workspace.profiles.n_levels, np.int8)
     flags = flags_so_far[source]
     raised = flags * ((flags >= at_least) & (flags <= BAD)).view(np.int8)
+    if source == "position" and workspace.on_track() is not None:
+        # A ship that set out from a quay is not on land for the rest of its track.
+        moves = workspace.profiles.count(workspace.on_track() & ~np.isnan(workspace["scan_latitude"])) > 0
+        raised[moves] = 0
     return spread_flags(workspace, raised) if source in PER_PROFILE else raised
 
 

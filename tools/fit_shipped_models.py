@@ -23,6 +23,8 @@ ARGO = (
 )
 WOD = "XBT casts of 1967 and animal-borne casts of 1997 and 1999, from NOAA NCEI's World Ocean Database. Public"
 
+ANOMALY_FEATURES = ["gradient", "spike", "tukey53h", "climatology", "rate_of_change"]
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -43,15 +45,16 @@ RECIPES = {
 
 
 def fit_shipped(test: str, folder: Path, max_files: int | None = None) -> dict[str, Any]:
-    recipe, procedure = RECIPES[test], load_procedure(test)
+    recipe = RECIPES[test]
     profiles = read_samples(folder, recipe.files, max_files)
     corpus = as_corpus(profiles)
     references = own_references(corpus)
     if test == "anomaly":
-        # A threshold for every choice among the features lets it serve a procedure that drops some.
+        # A threshold for every choice among these features lets it serve procedures that choose otherwise.
+        procedure = load_procedure({"extends": test, "tests": {test: {"features": ANOMALY_FEATURES}}})
         fitted = fit_anomaly(corpus, Job(procedure, references, recipe.options), every_subset=True).to_json()
     else:
-        fitted = TESTS[test].fit(corpus, procedure, references, recipe.options)
+        fitted = TESTS[test].fit(corpus, load_procedure(test), references, recipe.options)
     return {
         "made_by": f"python -m tools.fit_shipped_models DATA_FOLDER {test}",
         "data": {"profiles": len(profiles), "levels": profiles.n_levels, "credit": recipe.credit},

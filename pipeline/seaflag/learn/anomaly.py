@@ -1,5 +1,7 @@
 """The anomaly tests: a value fails when the product of its features' survival probabilities is too small."""
 
+import functools
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
@@ -11,7 +13,7 @@ from seaflag import flags
 from seaflag.corpus import Corpus
 from seaflag.learn import weibull
 from seaflag.learn.anomaly_fit import fit_anomaly
-from seaflag.learn.anomaly_model import Curve, LogScore, Threshold, VariableModel
+from seaflag.learn.anomaly_model import Curve, LogScore, VariableModel
 from seaflag.learn.anomaly_passes import Job
 from seaflag.learn.anomaly_support import completed_from_shipped
 from seaflag.learn.features import FeatureChoice, FeatureList, by_instrument, labels_in
@@ -47,17 +49,26 @@ def anomaly(
     """The `features`, taken together, are too improbable under tails and a threshold fitted to the archive."""
     if variable not in fitted["variables"]:
         return _judge(workspace, variable, [], flag, f"the model has no fit for {variable}")
-    model = VariableModel.model_validate(fitted["variables"][variable])
+    model = _parsed(json.dumps(fitted["variables"][variable]))
     rules = list(rules_of(model, workspace, variable, features))
-    if sum(np.count_nonzero(rule.profiles) for rule in rules) < len(workspace.profiles):
-        return _judge(workspace, variable, rules, flag, "its features lack their reference data")
     absent = [feature for feature in features if not feature.is_available(workspace, variable)]
+    if sum(np.count_nonzero(rule.profiles) for rule in rules) < len(workspace.profiles):
+        return _judge(workspace, variable, rules, flag, "the model has no threshold for the features at hand")
     notes = [
         f"anomaly: {variable} is scored without {feature.name}, for want of reference data, "
         "against a threshold chosen without it."
         for feature in absent
     ]
+    if model.origin == "shipped":
+        notes.append(
+            f"anomaly: {variable} is scored with the model shipped with seaflag, not one fitted to these data."
+        )
     return _judge(workspace, variable, rules, flag, _NO_FEATURE, notes)
+
+
+@functools.lru_cache(maxsize=16)
+def _parsed(text: str) -> VariableModel:
+    return VariableModel.model_validate_json(text)
 
 
 def rules_of(
@@ -67,7 +78,7 @@ def rules_of(
     available = {feature.label: feature for feature in features if feature.is_available(workspace, variable)}
     for instrument, chosen in by_instrument(workspace.profiles):
         fit = model.fit_for(instrument)
-        threshold: Threshold | None = fit.threshold_for(labels_in(available.values()))
+        threshold = fit.threshold_for(labels_in(available.values()))
         if threshold:
             yield Rule(chosen, [(available[name], fit.tails[name]) for name in threshold.features], threshold.log_score)
 

@@ -13,7 +13,7 @@ import numpy as np
 from seaflag.corpus import Corpus, Frame
 from seaflag.errors import UsageError
 from seaflag.learn import anomaly_passes as passes
-from seaflag.learn.anomaly_model import POOLED, AnomalyModel, Fit, HeldOut, Tail, Threshold, VariableModel
+from seaflag.learn.anomaly_model import POOLED, AnomalyModel, Fit, HeldOut, Tail, Threshold, VariableModel, place
 from seaflag.learn.anomaly_passes import Job, Scores, Scoring, Stratum, Survey, Target
 from seaflag.learn.features import FeatureChoice, labels_in
 from seaflag.learn.histogram import Histogram, add_by_key
@@ -70,7 +70,7 @@ def fit_anomaly(corpus: Corpus, job: Job, *, every_subset: bool = False) -> Anom
         scores = table.reduce(partial(passes.count_scores, scorings=scorings), add_by_key, "Choosing thresholds") or {}
         for variable in job.features:
             own = {draft.name: draft for draft in drafts if draft.variable == variable}
-            notes += [note for draft in own.values() for note in _tail_notes(draft)]
+            notes += _tail_notes(own)
             if own and own[POOLED].tails:
                 fits = {name: _finish(d, scorings, scores, job.options) for name, d in own.items() if d.tails}
                 variables[variable] = VariableModel(
@@ -88,17 +88,17 @@ def _plan(surveys: Mapping[Stratum, Survey], job: Job) -> tuple[list[_Draft], li
     drafts, notes = [], []
     for variable, features in job.features.items():
         strata = {stratum: survey for stratum, survey in surveys.items() if stratum.variable == variable}
-        if not strata:
-            continue
-        if shortage := _shortage(_total(strata.values())):
+        if shortage := _shortage(_total(strata.values())) if strata else "no labelled values":
             notes.append(f"{variable}: too little data to fit ({shortage})")
             continue
-        members = {POOLED: strata}
+        members, short = {POOLED: strata}, []
         for stratum, survey in strata.items() if len(strata) > 1 else ():
-            if shortage := _shortage(survey):
-                notes.append(f"{variable}, {stratum.instrument or 'unknown'}: uses the fit for {POOLED} ({shortage})")
+            if _shortage(survey):
+                short.append(stratum.instrument or "unknown")
             else:
                 members.setdefault(stratum.instrument, {stratum: survey})
+        if short:
+            notes.append(f"{variable}: {', '.join(short)} had too little data, so the fit for {POOLED} serves")
         labels = labels_in(features)
         for name, own in members.items():
             targets = {stratum: Target(list(surveys).index(stratum), variable, name, labels) for stratum in own}
@@ -138,9 +138,13 @@ def _fit_tails(table: Frame, drafts: list[_Draft]) -> None:
                 draft.dropped[label] = tail
 
 
-def _tail_notes(draft: _Draft) -> list[str]:
-    where = draft.variable if draft.name == POOLED else f"{draft.variable}, {draft.name or 'unknown'}"
-    return [f"{where}: the feature {label} is left out, since {reason}" for label, reason in draft.dropped.items()]
+def _tail_notes(drafts: Mapping[str, _Draft]) -> list[str]:
+    return [
+        f"{place(draft.variable, name)}: the feature {label} is left out, since {reason}"
+        for name, draft in drafts.items()
+        for label, reason in draft.dropped.items()
+        if name == POOLED or drafts[POOLED].dropped.get(label) != reason
+    ]
 
 
 def _scoring(draft: _Draft, every_subset: bool) -> Scoring:
@@ -202,7 +206,7 @@ def _held_out(draft: _Draft, stratum: Stratum, labels: tuple[str, ...], cut: flo
     good, bad = (int(draft.strata[stratum].groups[group]) for group in groups)
     found = [_all_scores(draft, stratum, labels, group, scores) for group in groups]
     false_bad, caught = (part.outright + count_failing(part.histogram, float(np.float32(cut))) for part in found)
-    return HeldOut(good=good, bad=bad, false_bad=false_bad, false_good=bad - caught)
+    return HeldOut(good=good, bad=bad, false_bad=false_bad, false_good=bad - caught, outright=found[0].outright)
 
 
 def _as_applied(drafts: Mapping[str, _Draft], fits: Mapping[str, Fit], scores: _ScoreCounts) -> HeldOut:

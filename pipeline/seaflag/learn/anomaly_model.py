@@ -19,6 +19,11 @@ LogScore = Annotated[float, pydantic.Field(gt=-1e38, lt=0)]
 Count = Annotated[int, pydantic.Field(ge=0, lt=2**63)]
 
 
+def place(variable: str, instrument: str) -> str:
+    """How notes name a fit."""
+    return variable if instrument == POOLED else f"{variable}, {instrument or 'unknown'}"
+
+
 class Curve(Settings):
     """An exponentiated Weibull distribution. SciPy's `exponweib` takes the same four numbers in this order."""
 
@@ -46,6 +51,7 @@ class HeldOut(Settings):
     bad: Count = 0
     false_bad: Count = 0
     false_good: Count = 0
+    outright: Count = 0  # those of the false bad that failed a hard limit, whatever their score
 
     def __add__(self, other: "HeldOut") -> "HeldOut":
         return HeldOut(**{name: count + getattr(other, name) for name, count in self})
@@ -58,6 +64,7 @@ class HeldOut(Settings):
             "false_bad": false_bad,
             "false_good": false_good,
             "errors": false_bad + false_good,
+            "outright": unit * GOOD_WEIGHT * self.outright,
             "base_rate": unit * BAD_WEIGHT * self.bad,
         }
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from seaflag.errors import UsageError
-from seaflag.learn.anomaly_model import POOLED, AnomalyModel
+from seaflag.learn.anomaly_model import POOLED, AnomalyModel, place
 from seaflag.learn.features import chosen_features, labels_in
 from seaflag.learn.shipped import shipped_fit
 from seaflag.qc.procedure import Procedure
@@ -42,10 +42,6 @@ def _threshold_notes(variable: str, model: AnomalyModel) -> Iterator[str]:
             )
 
 
-def place(variable: str, instrument: str) -> str:
-    return variable if instrument == POOLED else f"{variable}, {instrument or 'unknown'}"
-
-
 def from_shipped(procedure: Procedure) -> dict[str, Any]:
     shipped = _shipped()
     model = completed_from_shipped(AnomalyModel(options=shipped.options, variables={}), procedure)
@@ -81,9 +77,10 @@ def describe(fitted: Mapping[str, Any]) -> list[str]:
             continue
         rates = own.held_out.per_10000()
         cuts = ", ".join(f"{fit.thresholds[0].log_score:.1f} ({name})" for name, fit in own.instruments.items())
+        outright = f", {rates['outright']:,.1f} of them by the climatology limit" if own.held_out.outright else ""
         lines.append(
             f"{variable}: {rates['errors']:,.1f} held-out errors per 10,000 against {_LABELS[model.options.labels]} "
-            f"({rates['false_bad']:,.1f} false bad, {rates['false_good']:,.1f} false good; "
+            f"({rates['false_bad']:,.1f} false bad{outright}; {rates['false_good']:,.1f} false good; "
             f"flagging nothing makes {rates['base_rate']:,.1f}). Threshold {cuts}"
         )
     return lines

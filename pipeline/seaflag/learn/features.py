@@ -83,7 +83,9 @@ class FeatureChoice(Settings):
 
     def values(self, workspace: Workspace, variable: str) -> np.ndarray:
         """As float32, larger being stranger. A value outside the global range is missing, for its neighbours too."""
-        values = workspace.within_global_range().strangeness(self.name, variable, **self._params)
+        # The climatology feature looks at no neighbour, so the one that the hard limit computed will do.
+        source = workspace if self.name == "climatology" else workspace.within_global_range()
+        values = source.strangeness(self.name, variable, **self._params)
         with np.errstate(over="ignore"):
             return values.astype(np.float32)
 

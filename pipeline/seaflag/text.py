@@ -12,6 +12,8 @@ import pydantic
 
 from seaflag.errors import UsageError, suggest
 
+_Model = typing.TypeVar("_Model", bound=pydantic.BaseModel)
+
 MAX_SETTINGS_BYTES = 4 * 2**20
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -150,6 +152,13 @@ def _choices(annotation: Any) -> list[str]:
     if typing.get_origin(annotation) is typing.Literal:
         return [word for word in typing.get_args(annotation) if isinstance(word, str)]
     return [word for inner in typing.get_args(annotation) for word in _choices(inner)]
+
+
+def validated(model: type[_Model], given: Any, origin: str) -> _Model:
+    try:
+        return model.model_validate(given)
+    except pydantic.ValidationError as error:
+        raise UsageError(validation_message(error, model, origin)) from None
 
 
 def validation_message(error: pydantic.ValidationError, model: type[pydantic.BaseModel], origin: str) -> str:

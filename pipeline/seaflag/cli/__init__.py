@@ -1,0 +1,51 @@
+"""The command line. Commands import the engine only when they run, so that `--help` is quick."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from seaflag.cli import care, inspect, look, pipeline, review
+from seaflag.errors import SeaflagError, UsageError
+from seaflag.version import __version__
+
+app = typer.Typer(
+    name="seaflag",
+    help="Quality control for archives of ocean temperature and salinity profiles. Try `seaflag demo`.",
+    epilog="Exit status: 0 done; 1 failed, with the store as last published; 2 bad usage; 3 some input was set aside.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for module in (pipeline, inspect, look, review, care):
+    app.add_typer(module.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"seaflag {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Options that come before the command."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    log = logging.getLogger("seaflag")
+    log.handlers, log.propagate = [logging.StreamHandler()], False
+    log.setLevel(logging.INFO)
+    try:
+        app(arguments, prog_name="seaflag")
+    except SeaflagError as error:
+        print(f"seaflag: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except BrokenPipeError:  # the output went to `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

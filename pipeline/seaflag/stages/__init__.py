@@ -1,0 +1,1 @@
+"""The stages of a run. This is the only package that builds Dask work."""

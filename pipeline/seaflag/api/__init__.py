@@ -1,0 +1,1 @@
+"""The Python interface. `seaflag` itself exports what is public."""

@@ -1,0 +1,168 @@
+"""A store, opened from Python."""
+
+import json
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from seaflag.api.memory import InputWarning, PathLike, layer_attrs
+from seaflag.config import DEFAULT_PROCEDURE, Config, ConfigLike, load_config
+from seaflag.errors import UsageError
+from seaflag.learn.scorecard import score_layers
+from seaflag.profiles import Profiles
+from seaflag.stages import lookup
+from seaflag.stages import run as running
+from seaflag.stages.job import Job
+from seaflag.stages.lazy_columns import lazy_columns
+from seaflag.store.snapshot import Snapshot, View
+from seaflag.text import validated
+from seaflag.version import __version__
+from seaflag.views import dataset as datasets
+from seaflag.views import export as exports
+from seaflag.views.info import store_info
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Archive:
+    """A store as its latest commit left it when it was opened. Get one from `seaflag.open` or `seaflag.run`.
+
+    A `layer` is a name, which means its newest version, or `name/version`.
+    """
+
+    def __init__(self, config: Config, client: Any = None, summary: running.RunSummary | None = None) -> None:
+        self._config, self._client = config, client
+        self._snapshot = Snapshot.open(self._job().storage)
+        self.summary: dict[str, Any] | None = asdict(summary) if summary else None
+
+    def __repr__(self) -> str:
+        size = self._snapshot.state.current_length
+        layers = ", ".join(self.layers) or "none"
+        return f"<seaflag.Archive {self.url}: {size['profile']:,} profiles, {size['obs']:,} levels; layers: {layers}>"
+
+    @property
+    def url(self) -> str:
+        return self._snapshot.storage.url
+
+    @property
+    def layers(self) -> list[str]:
+        return sorted(self._snapshot.state.newest_layers())
+
+    def info(self) -> dict[str, Any]:
+        """What `seaflag info --json` prints."""
+        return store_info(self._snapshot)
+
+    def dataset(
+        self,
+        layer: str | None = None,
+        *,
+        ids: str | Sequence[str] = (),
+        platforms: str | int | Sequence[str | int] = (),
+        region: str | Sequence[float] | None = None,
+        start: Any = None,
+        end: Any = None,
+    ) -> "xr.Dataset":
+        """The current profiles, with a layer's flags if one is named.
+
+        The whole archive comes back lazy. A selection by ids, platforms, region (west, south, east, north) or dates
+        is looked up in the indexes, and only those profiles are read.
+        """
+        view = self._snapshot.view(layer)
+        if all(condition is None or np.size(condition) == 0 for condition in (ids, platforms, region, start, end)):
+            columns = lazy_columns(view, self._config.cluster.partition_levels)
+            result = datasets.columns_to_dataset(columns["profile"], columns["obs"], _column_attrs(view))
+        else:
+            chosen = load_config(ingest={"platforms": platforms, "region": region, "start": start, "end": end}).ingest
+            rows = lookup.select(self._snapshot, chosen, [ids] if isinstance(ids, str) else list(ids))
+            result = datasets.to_dataset(_without_row(view.read_rows(rows)), _column_attrs(view))
+        return result.assign_attrs(self._provenance(layer))
+
+    def model(self, layer: str | None = None) -> dict[str, Any] | None:
+        """The fitted model behind a layer, or None if its procedure has none."""
+        return self._snapshot.model(self._snapshot.state.layer(self._layer(layer)))
+
+    def score(self, layers: str | Sequence[str] = ()) -> dict[str, Any]:
+        """Errors against the experts' verdicts, for these layers or for all. What `seaflag score --json` prints."""
+        names = [layers] if isinstance(layers, str) else list(layers or self.layers)
+        with self._job() as job:
+            # Decisions are the truth here, so the flags are taken without them.
+            return score_layers(job.corpus(names, self._snapshot, automatic=True), names)
+
+    def export(self, path: PathLike, layer: str | None = None, **options: Any) -> dict[str, Any]:
+        """Write netCDF, Parquet or CSV. `options`: region, start, end, instruments, good_only and qartod."""
+        chosen = validated(exports.ExportOptions, {k: v for k, v in options.items() if v is not None}, "export")
+        layer = self._layer(layer) if layer or self.layers else None
+        with self._job() as job:
+            corpus = job.corpus(layer, self._snapshot)
+            batches = map(_without_row, corpus.stream("Exporting"))
+            counts = exports.export(path, batches, _column_attrs(corpus.view), self._provenance(layer), chosen)
+        return {"path": os.fspath(path), "layer": layer, **asdict(counts)}
+
+    def _job(self) -> Job:
+        return Job(self._config, self._client)
+
+    def _layer(self, layer: str | None) -> str:
+        """The layer that was named; or else the default procedure's, or else the one written last."""
+        state = self._snapshot.state
+        if layer is None and not state.layers:
+            raise UsageError(f"{self.url} has no layer yet. Run `seaflag flag --store {self.url}`.")
+        return layer or (DEFAULT_PROCEDURE if DEFAULT_PROCEDURE in self.layers else state.layers[-1].name)
+
+    def _provenance(self, label: str | None) -> dict[str, Any]:
+        state = self._snapshot.state
+        attrs: dict[str, Any] = {"seaflag_version": __version__, "seaflag_commit": state.commit}
+        if label:
+            layer = state.layer(label)
+            made = {key: value for key, value in layer.provenance.items() if key != "procedure"}
+            attrs |= {"seaflag_layer": layer.label, "seaflag_provenance": json.dumps(made)}
+            attrs |= layer_attrs(layer.provenance["procedure"], list(layer.group.arrays))
+        return attrs
+
+
+def _column_attrs(view: View) -> dict[str, dict[str, Any]]:
+    return {name: {k: v for k, v in a.attrs.items() if k != "first_profile"} for name, a in view.describe().items()}
+
+
+def _without_row(batch: Profiles) -> Profiles:
+    return Profiles({name: batch[name] for name in batch.per_profile if name != "row"}, batch.per_level)
+
+
+def open(store: PathLike, *, client: Any = None, config: ConfigLike = None) -> Archive:
+    """Open a store for reading. `client` is a Dask client for reductions such as `score`."""
+    return Archive(load_config(config, store=store), client)
+
+
+def run(
+    inputs: PathLike | Sequence[PathLike] | None = None,
+    store: PathLike | None = None,
+    procedures: Any = None,
+    client: Any = None,
+    *,
+    config: ConfigLike = None,
+    workers: int | None = None,
+    refit: bool = False,
+) -> Archive:
+    """Ingest what is new, fit what has no model (or everything, with `refit`), flag, and open the result.
+
+    `procedures` holds presets' names, files, or mappings in a file's shape. `config` is a TOML file or a mapping in
+    its shape, which the other arguments override. The archive's `summary` says what was stored and set aside.
+    """
+    settings = load_config(config, inputs=inputs, store=store, cluster={"workers": workers})
+    if procedures is not None and not isinstance(procedures, list | tuple):
+        procedures = [procedures]
+    with Job(settings, client) as job:
+        summary = running.run(job, procedures, refit)
+    if summary.ingest and summary.ingest.set_aside:
+        first = summary.ingest.set_aside[0]
+        warnings.warn(
+            f"Set aside: {first['source']}, {first['place']}: {first['reason']} "
+            f"The archive's info() lists all {len(summary.ingest.set_aside):,}.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return Archive(settings, client, summary)

@@ -1,0 +1,5 @@
+"""The commands that draw and compare."""
+
+import typer
+
+app = typer.Typer()

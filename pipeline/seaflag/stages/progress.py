@@ -1,0 +1,54 @@
+"""Progress on standard error: a bar on a terminal or in a notebook, and lines of log elsewhere."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+SECONDS_BEFORE_SHOWING = 0.5
+SECONDS_BETWEEN_LINES = 15.0
+
+log = logging.getLogger("seaflag")
+
+
+def abbreviated(number: float) -> str:
+    for limit, suffix in ((1e9, " G"), (1e6, " M"), (1e4, " k")):
+        if number >= limit:
+            return f"{number / (1e3 if limit == 1e4 else limit):.1f}{suffix}"
+    return f"{number:,.0f}"
+
+
+@contextlib.contextmanager
+def progress(label: str, total: int, unit: str, visible: bool) -> Iterator[Callable[[int], None]]:
+    """Yields a function that counts finished work. Work that ends at once shows nothing."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    bar = Progress(
+        *columns, TextColumn("{task.fields[rate]}"), TimeRemainingColumn(), console=console, redirect_stdout=False
+    )
+    task = bar.add_task(label, total=total, rate="")
+    draws = visible and (console.is_terminal or console.is_jupyter)
+    started = last_line = time.monotonic()
+    done = 0
+
+    def advance(amount: int) -> None:
+        nonlocal done, last_line
+        done, now = done + amount, time.monotonic()
+        if now - started < SECONDS_BEFORE_SHOWING:
+            return
+        rate = f"{abbreviated(done / (now - started))} {unit}/s"
+        if draws:
+            bar.update(task, completed=done, rate=rate)
+            bar.start()
+        elif done >= total or now - last_line > SECONDS_BETWEEN_LINES:
+            last_line = now
+            log.info("%s: %.0f%% of %s %s, %s", label, 100 * done / max(total, 1), abbreviated(total), unit, rate)
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()

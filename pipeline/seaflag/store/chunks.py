@@ -1,0 +1,115 @@
+"""Zarr v3 chunks and array metadata.
+
+Chunks are encoded here, not through zarr-python, because every write has to go through the fenced `Writer`.
+"""
+
+import math
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import VLenUTF8, blosc
+
+# Workers are the parallelism, and one thread gives the same bytes every time.
+blosc.use_threads = False
+
+_ZSTD_LEVEL = 1
+_TIME_UNITS = {"s": "seconds", "ms": "milliseconds"}
+
+
+class CorruptError(ValueError):
+    """Stored bytes are not what was written."""
+
+
+def crc(data: Any) -> int:
+    return google_crc32c.value(np.frombuffer(data, np.uint8))
+
+
+def seal(data: bytes) -> bytes:
+    """Append a checksum, as Zarr's `crc32c` codec does."""
+    return data + crc(data).to_bytes(4, "little")
+
+
+def unseal(data: bytes) -> memoryview:
+    body = memoryview(data)[:-4]
+    if len(data) <= 4 or crc(body) != int.from_bytes(data[-4:], "little"):
+        raise CorruptError("its checksum does not match")
+    return body
+
+
+def compress(values: np.ndarray, codec: bytes = b"zstd") -> bytes:
+    if values.dtype.kind == "O":
+        return blosc.compress(VLenUTF8().encode(values), codec, _ZSTD_LEVEL, blosc.NOSHUFFLE)
+    words = np.ascontiguousarray(values).reshape(-1).view(f"u{values.itemsize}")
+    return blosc.compress(words, codec, _ZSTD_LEVEL, blosc.SHUFFLE)
+
+
+def decompress(data: Any, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
+    if dtype.kind == "O":
+        return VLenUTF8().decode(blosc.decompress(data))
+    values = np.empty(shape, dtype)
+    if int.from_bytes(data[4:8], "little") != values.nbytes:
+        raise CorruptError("it has the wrong length")
+    blosc.decompress(data, values.reshape(-1).view(np.uint8))
+    return values
+
+
+def encode(values: np.ndarray) -> bytes:
+    """Times are stored as CF has them: floating-point numbers since an epoch."""
+    if values.dtype.kind == "M":
+        values = np.where(np.isnat(values), np.nan, values.view(np.int64))
+    return seal(compress(values))
+
+
+def decode(data: bytes, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
+    if dtype.kind != "M":
+        return decompress(unseal(data), dtype, shape)
+    numbers = decompress(unseal(data), np.dtype(np.float64), shape)
+    return np.where(np.isnan(numbers), np.iinfo(np.int64).min, numbers).astype(np.int64).view(dtype)
+
+
+def checksum(values: np.ndarray) -> int:
+    """Of decoded values, so that it holds for the published part of a chunk while the chunk grows."""
+    if values.dtype.kind == "O":
+        return crc("\0".join(values.tolist()).encode())
+    if values.dtype.kind == "M":  # as they come back from floating point
+        values = values.view(np.int64).astype(np.float64)
+    return google_crc32c.value(np.ascontiguousarray(values).reshape(-1).view(np.uint8))
+
+
+def chunk_key(array_path: str, *index: int) -> str:
+    return "/".join([array_path, "c", *map(str, index)])
+
+
+def array_metadata(
+    dtype: np.dtype, fill: Any, dimensions: dict[str, int], chunk_shape: list[int], attrs: dict[str, Any]
+) -> dict[str, Any]:
+    if dtype.kind == "M":
+        unit = _TIME_UNITS[np.datetime_data(dtype)[0]]
+        attrs = {**attrs, "units": f"{unit} since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"}
+        dtype, fill = np.dtype(np.float64), math.nan
+    is_text = dtype.kind == "O"
+    serializer = {"name": "bytes", "configuration": {"endian": "little"}}
+    compressor = {
+        "cname": "zstd",
+        "clevel": _ZSTD_LEVEL,
+        "shuffle": "noshuffle" if is_text else "shuffle",
+        "typesize": 1 if is_text else dtype.itemsize,
+        "blocksize": 0,
+    }
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": list(dimensions.values()),
+        "dimension_names": list(dimensions),
+        "data_type": "string" if is_text else dtype.name,
+        "fill_value": "NaN" if fill != fill else fill,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "codecs": [
+            {"name": "vlen-utf8", "configuration": {}} if is_text else serializer,
+            {"name": "blosc", "configuration": compressor},
+            {"name": "crc32c"},
+        ],
+        "attributes": attrs,
+    }

@@ -1,0 +1,131 @@
+"""Indexes: tables that are looked up by an integer key without reading them whole.
+
+An index is a few immutable segments. Each is cut into Parquet files by the leading bits of the scrambled key and
+sorted by it, so a look-up reads only the row groups that can hold its keys.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from seaflag import corpus
+from seaflag.corpus import Table
+from seaflag.hashing import mix
+from seaflag.store.objects import DamageError
+from seaflag.store.state import Index, Segment
+from seaflag.store.storage import PRIVATE, Storage, Writer
+
+ORDER = "scrambled_key"
+ROWS_PER_GROUP = 4096
+_READ_WHOLE_BELOW_BYTES = 4 << 20
+
+
+def bucket_of(scrambled: np.ndarray, bits: int) -> np.ndarray:
+    return (scrambled >> np.uint64(64 - bits)).astype(np.int64) if bits else np.zeros(len(scrambled), np.int64)
+
+
+def bucket_key(name: str, bucket: int) -> str:
+    return f"{PRIVATE}/indexes/{name}/{bucket}.parquet"
+
+
+def keys_of(index: Index) -> list[str]:
+    return [bucket_key(segment.name, bucket) for segment in index for bucket in range(1 << segment.bits)]
+
+
+def with_order(table: Table, key: str) -> Table:
+    return {**table, ORDER: mix(table[key])}
+
+
+def write_bucket(writer: Writer, name: str, bucket: int, table: Table) -> None:
+    """Every bucket is written, even without rows, so that an absent one always means damage."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    if table:
+        table = corpus.take(table, np.argsort(table[ORDER], kind="stable"))
+    columns = {}
+    for column, values in table.items():
+        flat = pa.array(values.reshape(-1).view(np.int64) if values.dtype.kind == "M" else values.reshape(-1))
+        columns[column] = pa.FixedSizeListArray.from_arrays(flat, values.shape[1]) if values.ndim == 2 else flat
+    types = {column: values.dtype.str for column, values in table.items()}
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        pa.table(columns, metadata={"numpy_types": json.dumps(types)}),
+        sink,
+        row_group_size=ROWS_PER_GROUP,
+        compression="zstd",
+        use_dictionary=False,
+        write_statistics=[ORDER],
+        write_page_checksum=True,
+    )
+    writer.put(bucket_key(name, bucket), sink.getvalue().to_pybytes())
+
+
+def read_bucket(
+    storage: Storage, key: str, wanted: np.ndarray | None = None, columns: list[str] | None = None
+) -> Table:
+    """One file's rows, or those with one of the sorted, scrambled keys `wanted`."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        whole = (wanted is None and columns is None) or storage.size(key) < _READ_WHOLE_BELOW_BYTES
+        source = pa.BufferReader(storage.read(key)) if whole else storage.open(key)
+        file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
+        groups = [n for n in range(file.num_row_groups) if wanted is None or _may_hold(file, n, wanted)]
+        if not groups or not file.metadata.num_rows:
+            return {}
+        types = json.loads(file.schema_arrow.metadata[b"numpy_types"])
+        found = file.read_row_groups(groups, columns, use_threads=False)
+    except FileNotFoundError:
+        raise DamageError(storage.url, key, "missing") from None
+    except (pa.ArrowException, OSError, KeyError, ValueError) as error:
+        raise DamageError(storage.url, key, f"corrupt: {error}") from None
+    table = {name: _to_numpy(found[name].combine_chunks(), np.dtype(types[name])) for name in found.column_names}
+    if wanted is None:
+        return table
+    return corpus.take(table, wanted[np.searchsorted(wanted, table[ORDER]).clip(max=len(wanted) - 1)] == table[ORDER])
+
+
+def _may_hold(file: Any, group: int, wanted: np.ndarray) -> bool:
+    row_group = file.metadata.row_group(group)
+    if not row_group.num_rows:
+        return False
+    statistics = next(
+        column.statistics
+        for column in map(row_group.column, range(row_group.num_columns))
+        if column.path_in_schema == ORDER
+    )
+    first = np.searchsorted(wanted, np.uint64(statistics.min))
+    return bool(first < len(wanted) and wanted[first] <= np.uint64(statistics.max))
+
+
+def _to_numpy(column: Any, dtype: np.dtype) -> np.ndarray:
+    if width := getattr(column.type, "list_size", None):
+        return _to_numpy(column.flatten(), dtype).reshape(-1, width)
+    values = column.to_numpy(zero_copy_only=False, writable=True)
+    return values.view(dtype) if dtype.kind == "M" else values
+
+
+def lookup(storage: Storage, index: Index, keys: np.ndarray) -> Table:
+    """Every row that has one of these keys."""
+    wanted = np.unique(mix(keys))
+    files = [
+        bucket_key(segment.name, bucket) for segment in index for bucket in np.unique(bucket_of(wanted, segment.bits))
+    ]
+    found = corpus.concat(storage.map(lambda key: read_bucket(storage, key, wanted), files))
+    return {name: values for name, values in found.items() if name != ORDER}
+
+
+def read_share(storage: Storage, index: Index, bucket: int, bits: int) -> Table:
+    """The rows of one of `2 ** bits` buckets, whatever the buckets of the segments are."""
+    return corpus.concat(part for segment in index for part in _segment_share(storage, segment, bucket, bits))
+
+
+def _segment_share(storage: Storage, segment: Segment, bucket: int, bits: int) -> list[Table]:
+    if segment.bits >= bits:
+        finer = range(bucket << (segment.bits - bits), (bucket + 1) << (segment.bits - bits))
+        return [read_bucket(storage, bucket_key(segment.name, number)) for number in finer]
+    table = read_bucket(storage, bucket_key(segment.name, bucket >> (bits - segment.bits)))
+    return [corpus.take(table, bucket_of(table[ORDER], bits) == bucket)] if table else []

@@ -1,0 +1,144 @@
+"""Small immutable objects, named by a hash of their content: ledgers, tables, models and reference data."""
+
+import hashlib
+import json
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from seaflag.corpus import Table
+from seaflag.errors import StoreError
+from seaflag.store import blobs, chunks
+from seaflag.store.state import ReferenceRecord
+from seaflag.store.storage import PRIVATE, Storage, Writer
+
+T = TypeVar("T")
+
+
+class DamageError(StoreError):
+    """Something that the root names is missing or corrupt."""
+
+    def __init__(self, url: str, key: str, fault: str) -> None:
+        super().__init__(url, key, fault)
+        self.key, self.fault = key, fault
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}/{self.key} is {self.fault}. If the store was compacted meanwhile, open it again. "
+            "Otherwise `seaflag verify` lists the damage: restore those objects, or ingest into a new store."
+        )
+
+
+def read_checked(storage: Storage, key: str, decode: Callable[[bytes], T]) -> T:
+    try:
+        return decode(storage.read(key))
+    except FileNotFoundError:
+        raise DamageError(storage.url, key, "missing") from None
+    except chunks.CorruptError as error:
+        raise DamageError(storage.url, key, f"corrupt: {error}") from None
+
+
+class Cache:
+    """The most recently used values, up to a size. Keys must name content, so that nothing goes stale."""
+
+    def __init__(self, capacity_bytes: int) -> None:
+        self._capacity, self._used = capacity_bytes, 0
+        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, make: Callable[[], T], size: Callable[[T], int]) -> T:
+        with self._lock:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key][0]
+        value = make()
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = (value, size(value))
+                self._used += self._entries[key][1]
+            while self._used > self._capacity and len(self._entries) > 1:
+                self._used -= self._entries.popitem(last=False)[1][1]
+        return value
+
+
+_tables = Cache(64 << 20)
+_references = Cache(0)  # only the latest: it may be a tenth of a worker's memory
+
+
+def content_name(data: bytes) -> str:
+    return hashlib.blake2b(data, digest_size=8).hexdigest()
+
+
+def table_key(name: str) -> str:
+    return f"{PRIVATE}/tables/{name}"
+
+
+def save_table(writer: Writer, table: Mapping[str, np.ndarray]) -> str:
+    data = blobs.pack(table)
+    writer.put(table_key(content_name(data)), data)
+    return content_name(data)
+
+
+def read_table(storage: Storage, name: str) -> Table:
+    return dict(read_checked(storage, table_key(name), blobs.Unpacked))
+
+
+def load_table(storage: Storage, name: str) -> Table:
+    return _tables.get((storage.url, name), lambda: read_table(storage, name), blobs.size_in_memory)
+
+
+def model_key(name: str) -> str:
+    return f"{PRIVATE}/models/{name}.json"
+
+
+def save_model(writer: Writer, data: bytes) -> str:
+    writer.put(model_key(content_name(data)), data)
+    return content_name(data)
+
+
+def load_model(storage: Storage, name: str) -> dict[str, Any]:
+    def decode(data: bytes) -> dict[str, Any]:
+        if content_name(data) != name:
+            raise chunks.CorruptError("its hash does not match")
+        return json.loads(data)
+
+    return read_checked(storage, model_key(name), decode)
+
+
+def reference_keys(record: ReferenceRecord) -> dict[str, str]:
+    """The one chunk of each array that has any values."""
+    return {
+        name: chunks.chunk_key(f"reference/{record.hash}/{name}", *[0] * len(shape))
+        for name, (_, shape) in record.arrays.items()
+        if all(shape)
+    }
+
+
+def save_reference(writer: Writer, arrays: Mapping[str, np.ndarray], data_commit: int) -> ReferenceRecord:
+    shapes = {name: (values.dtype.str, values.shape) for name, values in sorted(arrays.items())}
+    hasher = hashlib.blake2b(json.dumps(shapes).encode(), digest_size=8)
+    for name in shapes:
+        hasher.update(np.ascontiguousarray(arrays[name]).reshape(-1).view(np.uint8).data)
+    record = ReferenceRecord(hash=hasher.hexdigest(), data_commit=data_commit, arrays=shapes)
+    for name, key in reference_keys(record).items():
+        writer.put(key, chunks.encode(arrays[name]))
+    return record
+
+
+def read_reference(storage: Storage, record: ReferenceRecord) -> Table:
+    keys = reference_keys(record)
+
+    def read(name: str) -> np.ndarray:
+        dtype, shape = record.arrays[name]
+        if name not in keys:
+            return np.empty(shape, dtype)
+        return read_checked(storage, keys[name], lambda data: chunks.decode(data, np.dtype(dtype), shape))
+
+    return dict(zip(record.arrays, storage.map(read, record.arrays), strict=True))
+
+
+def load_reference(storage: Storage, record: ReferenceRecord) -> Table:
+    return _references.get(record.hash, lambda: read_reference(storage, record), blobs.size_in_memory)

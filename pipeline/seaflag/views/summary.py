@@ -1,0 +1,167 @@
+"""Results as short tables and lines, for a terminal or for Markdown."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from seaflag import flags
+from seaflag.learn import scorecard
+from seaflag.stages.flag import LayerSummary
+from seaflag.stages.ingest import IngestSummary
+from seaflag.stages.run import RunSummary
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | int]]
+
+
+Block = Grid | str
+
+
+def cell_text(cell: str | int) -> str:
+    """Control characters in a file's name or content must not reach a terminal."""
+    if isinstance(cell, int):
+        return f"{cell:,}"
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: f"\\x{ord(match[0]):02x}", cell)
+
+
+def plain_text(blocks: Sequence[Block]) -> str:
+    """Lines are never wrapped or cut, so that a path can be searched for and copied."""
+
+    def grid(table: Grid) -> str:
+        cells = [list(map(cell_text, row)) for row in (table.header, *table.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        numeric = [
+            all(re.fullmatch(r"[-+\d,.% ]*(to [-\d,.]+)?", c) for c in column[1:])
+            for column in zip(*cells, strict=True)
+        ]
+        lines = (
+            "  ".join(
+                cell.rjust(w) if right else cell.ljust(w) for cell, w, right in zip(row, widths, numeric, strict=True)
+            )
+            for row in cells
+        )
+        return "\n".join([cell_text(table.title), *(f"  {line}".rstrip() for line in lines)])
+
+    texts = [cell_text(block) if isinstance(block, str) else grid(block) for block in blocks]
+    return "".join(("\n" if text.startswith(" ") else "\n\n") + text for text in texts).lstrip("\n")
+
+
+def markdown(blocks: Sequence[Block]) -> str:
+    def escaped(cell: str | int) -> str:
+        return re.sub(r"([\\`*_\[\]<>|#&!~])", r"\\\1", cell_text(cell))
+
+    def line(cells: Sequence[str | int]) -> str:
+        return f"| {' | '.join(map(escaped, cells))} |"
+
+    def grid(table: Grid) -> str:
+        rule = "|" + "---|" * len(table.header)
+        return "\n".join([f"**{escaped(table.title)}**", "", line(table.header), rule, *map(line, table.rows)])
+
+    return "\n\n".join(escaped(block) if isinstance(block, str) else grid(block) for block in blocks)
+
+
+def run_blocks(summary: RunSummary) -> list[Block]:
+    blocks = list(_ingest_blocks(summary.ingest)) if summary.ingest else []
+    for model in summary.models:
+        blocks += [f"Fitted {model.procedure} (model {model.model})", *(f"  {line}" for line in model.lines)]
+    for layer in summary.layers:
+        blocks += _layer_blocks(layer)
+    if summary.ingest:
+        blocks += set_aside_blocks(summary.ingest.set_aside)
+    held = f"{summary.profiles:,} profiles and {summary.levels:,} levels"
+    return [*blocks, f"{summary.store} holds {held} at commit {summary.commit}. This took {summary.seconds:,.1f} s."]
+
+
+def _ingest_blocks(summary: IngestSummary) -> Iterator[Block]:
+    files, profiles = summary.files, summary.profiles
+    yield Grid("Files", [name.replace("_", " ") for name in files], [list(files.values())])
+    shown = {name: count for name, count in profiles.items() if count or name not in ("unselected", "withdrawn")}
+    yield Grid("Profiles", [*shown, "levels stored"], [[*shown.values(), summary.levels]])
+    yield from (f"Note: {note['source']}: {note['note']}" for note in summary.notes)
+
+
+def set_aside_blocks(entries: Sequence[Mapping[str, str]]) -> list[Block]:
+    title = ["Set aside, and tried again by the next run:"] if entries else []
+    return [*title, *(f"  {entry['source']}, {entry['place']}: {entry['reason']}" for entry in entries)]
+
+
+def _layer_blocks(layer: LayerSummary) -> Iterator[Block]:
+    title = f"Layer {layer.name}/{layer.version}"
+    if layer.action == "unchanged":
+        yield f"{title} is up to date."
+    else:
+        yield from count_blocks(f"{title}: {layer.action}, {layer.profiles:,} profiles flagged", layer.counts)
+    yield from (f"  Note: {note}" for note in layer.notes)
+
+
+def count_blocks(title: str, counts: Mapping[str, Any]) -> Iterator[Block]:
+    by_flag, by_test = counts.get("flags", {}), counts.get("failed", {})
+    header = ["", "0 untested", "1 good", "2 prob. good", "3 prob. bad", "4 bad", "9 missing"]
+    yield Grid(
+        title, header, [[name, *(n.get(str(code), 0) for code in flags.MEANINGS)] for name, n in by_flag.items()]
+    )
+    failing = [name for name, tests in by_test.items() if any(tests.values())]
+    tests = dict.fromkeys(test for name in failing for test, count in by_test[name].items() if count)
+    if tests:
+        rows = [[test, *(by_test[name].get(test, "") for name in failing)] for test in tests]
+        yield Grid("Values that failed each test", ["", *failing], rows)
+    by_reason: dict[str, list[str]] = {}
+    for key, count in sorted(counts.get("untested", {}).items(), key=lambda item: -item[1]):
+        test, _, reason = key.partition(": ")
+        by_reason.setdefault(reason, []).append(f"{test} ({count:,})")
+    yield from (f"  Not tested ({reason}): {', '.join(names)}" for reason, names in by_reason.items())
+
+
+def info_blocks(info: Mapping[str, Any]) -> list[Block]:
+    replaced = info["stored_profiles"] - info["profiles"]
+    blocks: list[Block] = [
+        f"{info['store']}: format {info['format_version']}, commit {info['commit']}",
+        f"  {info['profiles']:,} current profiles with {info['levels']:,} levels; {replaced:,} replaced or withdrawn",
+        f"  Variables ({info['values']} values): {', '.join(info['variables'])}. Review decisions: {info['decisions']:,}",
+    ]
+    if info["layers"]:
+        header = ["layer", "procedure", "model", "made", "by seaflag", "rows", "flagged 3 or 4"]
+        blocks.append(Grid("Layers", header, [_layer_row(layer) for layer in info["layers"]]))
+    for layer in info["layers"]:
+        label, made = f"{layer['name']}/{layer['version']}", layer["provenance"]
+        used = ", ".join(f"{name} {_short(value)}" for name, value in made["references"].items())
+        blocks += [f"  {label} uses: {used}"] if used else []
+        blocks += [f"  {label}: {note}" for note in made["notes"]]
+    rows = [[c["commit"], c["time"], c["stage"], _flat(c["summary"])] for c in info["commits"]]
+    blocks += [Grid("Latest commits", ["commit", "time", "stage", "what"], rows)] if rows else []
+    return [*blocks, *set_aside_blocks(info["set_aside"])]
+
+
+def _layer_row(layer: Mapping[str, Any]) -> list[str | int]:
+    made, by_flag = layer["provenance"], layer["counts"].get("flags", {})
+    bad = sum(counts.get("3", 0) + counts.get("4", 0) for counts in by_flag.values())
+    described = made["procedure"]["name"], made["model"] or "", made["time"], made["seaflag_version"]
+    return [f"{layer['name']}/{layer['version']}", *described, layer["rows"], bad]
+
+
+def _short(reference: Any) -> str:
+    return reference if isinstance(reference, str) else str(reference.get("atlas") or reference.get("url", ""))
+
+
+def _flat(value: Any) -> str:
+    if not isinstance(value, Mapping):
+        return ", ".join(value) if isinstance(value, list) else cell_text(value)
+    nested = any(isinstance(inner, Mapping) for inner in value.values())
+    return ("; " if nested else ", ").join(
+        f"{key} {text}" for key, inner in value.items() if inner and (text := _flat(inner))
+    )
+
+
+def score_blocks(result: Mapping[str, Any]) -> list[Block]:
+    tables: list[Block] = [
+        Grid(scorecard.table_title(variable, figures), scorecard.TABLE_HEADER, scorecard.table_rows(figures))
+        for variable, figures in result["variables"].items()
+    ]
+    return tables or [
+        "No value in this store has a verdict from an expert or a reviewer, so there is nothing to score."
+    ]

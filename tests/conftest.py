@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["tests.servers"]
+
 # Set before anything imports boto or Prefect, and inherited by every process that a test starts.
 os.environ.update(
     AWS_ACCESS_KEY_ID="testing",

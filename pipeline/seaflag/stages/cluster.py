@@ -71,7 +71,7 @@ class Cluster:
                     yield position, result
             else:
                 for position, future in _completed(client, function, items, label):
-                    result = future.result()
+                    result = pickle.loads(future.result())
                     finished(position)
                     yield position, result
 
@@ -115,7 +115,7 @@ class Cluster:
                         levels.extend([[]] if depth + 1 == len(levels) else [])
                         levels[depth + 1].append(merged(waiting))
                         levels[depth] = []
-            return merged(list(itertools.chain(*levels))).result()
+            return pickle.loads(merged(list(itertools.chain(*levels))).result())
 
     def _connected(self) -> Any:
         if self._wanted and self._client is None:
@@ -166,15 +166,15 @@ def _completed(
             client.cancel(list(positions))
 
 
-def _call(function: bytes, item: bytes, version: str) -> Any:
+def _call(function: bytes, item: bytes, version: str) -> bytes:
+    """Everything travels as bytes, since Dask would look inside lists and tuples, and change their types."""
     if version != __version__:  # workers may join after the check at the start
         raise SeaflagError(f"A worker has seaflag {__version__}, and the run {version}. Install the same everywhere.")
-    return pickle.loads(function)(pickle.loads(item))
+    return cloudpickle.dumps(pickle.loads(function)(pickle.loads(item)))
 
 
-def _merge(merge: bytes, *parts: Any) -> Any:
-    # A merge may add into its first argument, and Dask may need that part again after a worker dies.
-    return functools.reduce(pickle.loads(merge), parts[1:], pickle.loads(cloudpickle.dumps(parts[0])))
+def _merge(merge: bytes, *parts: bytes) -> bytes:
+    return cloudpickle.dumps(functools.reduce(pickle.loads(merge), map(pickle.loads, parts)))
 
 
 @contextlib.contextmanager

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 SECONDS_BEFORE_SHOWING = 0.5
+SECONDS_WORTH_A_LINE = 2.0
 SECONDS_BETWEEN_LINES = 15.0
 
 log = logging.getLogger("seaflag")
@@ -43,7 +44,7 @@ def progress(label: str, total: int, unit: str, visible: bool) -> Iterator[Calla
         if draws:
             bar.update(task, completed=done, rate=rate)
             bar.start()
-        elif done >= total or now - last_line > SECONDS_BETWEEN_LINES:
+        elif (done >= total and now - started > SECONDS_WORTH_A_LINE) or now - last_line > SECONDS_BETWEEN_LINES:
             last_line = now
             log.info("%s: %.0f%% of %s %s, %s", label, 100 * done / max(total, 1), abbreviated(total), unit, rate)
 

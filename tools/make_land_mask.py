@@ -115,5 +115,5 @@ def make_masks(etopo5: Path) -> dict[str, np.ndarray]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("etopo5", type=Path)
-    np.savez_compressed(MASK_FILE, **make_masks(parser.parse_args().etopo5))
+    np.savez_compressed(MASK_FILE, allow_pickle=False, **make_masks(parser.parse_args().etopo5))
     print(f"Wrote {MASK_FILE} ({MASK_FILE.stat().st_size:,} bytes)")

@@ -24,7 +24,7 @@ from seaflag.reference.archive_sample import (
     sample,
     thin,
 )
-from seaflag.reference.archive_statistics import LEAST_PLATFORMS, WINDOWS, neighbourhood, summarise
+from seaflag.reference.archive_statistics import ALL_SEASONS, LEAST_PLATFORMS, WINDOWS, neighbourhood, summarise
 from seaflag.reference.grid import Grid, between_periods
 from seaflag.reference.interpolation import Statistics, climatology_variable, interpolate
 from seaflag.reference.seas import N_SEAS, sea_of
@@ -35,10 +35,12 @@ SEASONAL_TO = 200  # metres
 LEAST_SD = {"temperature": (0.1, 0.04, 0.015), "salinity": (0.03, 0.008, 0.005)}
 
 _TILE_ROWS, _TILE_COLUMNS = 12, 24  # the cells that are summarised together
+_NEAR_WINDOW = 2  # the cell and the eight around it
+_NEIGHBOURHOOD = np.ascontiguousarray(neighbourhood().T)
 _N_SEASONAL = int((DEPTHS <= SEASONAL_TO).sum())
-# A slot is a depth in one season, or in all (-1).
+# A slot is a depth in one season, or in all.
 _SLOT_DEPTH = np.concatenate([np.tile(np.arange(_N_SEASONAL), SEASONS), np.arange(len(DEPTHS))])
-_SLOT_SEASON = np.concatenate([np.repeat(np.arange(SEASONS), _N_SEASONAL), np.full(len(DEPTHS), -1)])
+_SLOT_SEASON = np.concatenate([np.repeat(np.arange(SEASONS), _N_SEASONAL), np.full(len(DEPTHS), ALL_SEASONS)])
 
 
 def build_climatology(corpus: Corpus) -> dict[str, np.ndarray] | None:
@@ -116,12 +118,12 @@ def _summarise_tile(tile: int, rows: Table) -> Table:
     key = rows["cell"] * SEASONS + rows["season"]
     order = np.argsort(key)
     rows, key = take(rows, order), key[order]
-    north, east, window = neighbourhood().T
+    north, east, window = _NEIGHBOURHOOD
     cells = tile + (np.arange(_TILE_ROWS)[:, None] * COLUMNS + np.arange(_TILE_COLUMNS)).ravel()
-    ranges = np.searchsorted(key, _shifted(cells, north, east)[..., None] * SEASONS + np.arange(SEASONS + 1))
     # Far from every profile, a window would say nothing of its own centre.
-    near = (ranges[..., -1] > ranges[..., 0])[:, (np.abs(north) <= 1) & (np.abs(east) <= 2)].any(axis=1)
-    cells, ranges = cells[near], ranges[near]
+    near = window <= _NEAR_WINDOW
+    cells = cells[np.isin(_shifted(cells, north[near], east[near]), rows["cell"]).any(axis=1)]
+    ranges = np.searchsorted(key, _shifted(cells, north, east)[..., None] * SEASONS + np.arange(SEASONS + 1))
     hashes, platform = np.unique(rows["platform_hash"], return_inverse=True)
     result = {"cell": cells}
     for values, (variable, (least, greatest)) in zip(
@@ -132,7 +134,7 @@ def _summarise_tile(tile: int, rows: Table) -> Table:
         found = np.full((len(cells), FOLDS, len(_SLOT_DEPTH), 3), np.nan)
         if length(result) and values.any():
             by_depth, folds = np.ascontiguousarray(values.T), fold_of(hashes)
-            summarise(by_depth, platform, folds, ranges, window.copy(), _SLOT_DEPTH, _SLOT_SEASON, least_sd, found)
+            summarise(by_depth, platform, folds, ranges, window, _SLOT_DEPTH, _SLOT_SEASON, least_sd, found)
         found = found * (step, step, 1) + (least - step, 0, 0)
         result[variable] = _with_yearly_fallback(found).astype(np.float32)
     return take(result, np.any([np.isfinite(result[name]).any(axis=(1, 2, 3)) for name in RANGES], axis=0))

@@ -1,5 +1,7 @@
 """Robust statistics of the sample around each cell, once for each fold of platforms that is left out."""
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -8,11 +10,14 @@ WINDOWS = np.array([(0, 0), (0, 1), (1, 1), (1, 2), (1, 3), (2, 4), (2, 6)])
 # A window widens until it has this many platforms and values, and is of no use with fewer than the least.
 WANTED_PLATFORMS, WANTED_VALUES = 12, 30
 LEAST_PLATFORMS, LEAST_VALUES = 4, 10
-OUTLIER_LIMIT = 5.0  # in standard deviations, as estimated from the median absolute deviation
+# In standard deviations, as the median absolute deviation estimates them. A tighter limit would leave eddies out.
+OUTLIER_LIMIT = 10.0
 
 _MAD_TO_SD = 1.4826
 _PLATFORM_WEIGHT = 720_720  # whole numbers keep the medians exact, and this one divides by 1 to 16
-_ALL_SEASONS = -1
+ALL_SEASONS = -1
+# The rows of a tally: what the other folds have in a fold's window, that window, and what the fold itself has so far.
+_PLATFORMS, _VALUES, _WINDOW, _OWN_PLATFORMS, _OWN_VALUES = range(5)
 
 
 def neighbourhood() -> np.ndarray:
@@ -46,23 +51,23 @@ def summarise(
     found = np.empty(len(platform), np.int64)  # value, platform and window in one word, to be sorted by value
     share = np.zeros(len(platform_fold), np.int64)
     value, weight = np.empty(len(platform), np.int64), np.empty(len(platform), np.int64)
-    tally = np.empty((3, folds), np.int64)
+    tally = np.empty((5, folds), np.int64)
     for cell in range(len(ranges)):
         for slot in range(len(slot_depth)):
             depth, season = slot_depth[slot], slot_season[slot]
-            first, stop = (0, seasons) if season == _ALL_SEASONS else (season, season + 1)
+            first, stop = (0, seasons) if season == ALL_SEASONS else (season, season + 1)
             n = _gather(
                 values[depth], platform, platform_fold, ranges[cell], first, stop, window_of, found, share, tally
             )
             _sort(found, n)
             for fold in range(folds):
-                if tally[0, fold] < LEAST_PLATFORMS or tally[1, fold] < LEAST_VALUES:
+                if tally[_PLATFORMS, fold] < LEAST_PLATFORMS or tally[_VALUES, fold] < LEAST_VALUES:
                     continue
                 # Each platform has the same weight, however many of the values are its own.
-                used = 0
+                used: Any = np.int64(0)  # a plain 0 would compile the callee a second time
                 for i in range(n):
                     whose = (found[i] >> 8) & 0xFFFFFFFF
-                    if platform_fold[whose] != fold and found[i] & 0xFF <= tally[2, fold]:
+                    if platform_fold[whose] != fold and found[i] & 0xFF <= tally[_WINDOW, fold]:
                         value[used], weight[used] = found[i] >> 40, whose
                         share[whose] += 1
                         used += 1
@@ -73,7 +78,7 @@ def summarise(
                 mean, sd = _robust_moments(value, weight, used, least_sd[depth])
                 result[cell, fold, slot, 0] = mean
                 result[cell, fold, slot, 1] = sd
-                result[cell, fold, slot, 2] = tally[0, fold]
+                result[cell, fold, slot, 2] = tally[_PLATFORMS, fold]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -89,12 +94,11 @@ def _gather(
     seen: np.ndarray,
     tally: np.ndarray,
 ) -> int:
-    """Widen until no fold needs more. `tally[:, fold]` becomes the others' platforms and values, and their window."""
+    """Widen until no fold needs more, filling `found` and `tally`. `seen` is all zeros, before and after."""
     folds = tally.shape[1]
     n = platforms = 0
-    own = np.zeros((2, folds), np.int64)
     for fold in range(folds):
-        tally[0, fold] = 0
+        tally[_PLATFORMS, fold] = tally[_OWN_PLATFORMS, fold] = tally[_OWN_VALUES, fold] = 0
     for i in range(len(window_of)):
         for row in range(ranges[i, first_season], ranges[i, stop_season]):
             if values[row]:
@@ -102,17 +106,20 @@ def _gather(
                 found[n] = np.int64(values[row]) << 40 | whose << 8 | window_of[i]
                 n += 1
                 platforms += 1 - seen[whose]
-                own[0, platform_fold[whose]] += 1 - seen[whose]
-                own[1, platform_fold[whose]] += 1
+                tally[_OWN_PLATFORMS, platform_fold[whose]] += 1 - seen[whose]
+                tally[_OWN_VALUES, platform_fold[whose]] += 1
                 seen[whose] = 1
         if i + 1 < len(window_of) and window_of[i + 1] == window_of[i]:
             continue
         satisfied = 0
         for fold in range(folds):
-            if tally[0, fold] < WANTED_PLATFORMS or tally[1, fold] < WANTED_VALUES:
-                tally[0, fold], tally[1, fold] = platforms - own[0, fold], n - own[1, fold]
-                tally[2, fold] = window_of[i]
-            satisfied += tally[0, fold] >= WANTED_PLATFORMS and tally[1, fold] >= WANTED_VALUES
+            if tally[_PLATFORMS, fold] < WANTED_PLATFORMS or tally[_VALUES, fold] < WANTED_VALUES:
+                tally[_PLATFORMS, fold], tally[_VALUES, fold] = (
+                    platforms - tally[_OWN_PLATFORMS, fold],
+                    n - tally[_OWN_VALUES, fold],
+                )
+                tally[_WINDOW, fold] = window_of[i]
+            satisfied += tally[_PLATFORMS, fold] >= WANTED_PLATFORMS and tally[_VALUES, fold] >= WANTED_VALUES
         if satisfied == folds:
             break
     for i in range(n):

@@ -16,8 +16,8 @@ from seaflag.reference.interpolation import Statistics, climatology_variable, in
 
 PROFILES_AT_ONCE = 2048  # their columns take up to 40 MB
 
-_WOA_NAME = re.compile(r"woa\d\d_\w+?_([ts])(0\d|1[0-6])_\w+\.nc", re.IGNORECASE)
-_CARS_NAME = re.compile(r"(temperature|salinity)_cars\w*\.nc", re.IGNORECASE)
+_WOA_NAME = re.compile(r"(?P<edition>woa\d\d_\w+?)_(?P<variable>[ts])(?P<period>0\d|1[0-6])_(?P<grid>\w+)\.nc")
+_CARS_NAME = re.compile(r"(?P<variable>temperature|salinity)_(?P<edition>cars\d*)(?P<grid>\w*)\.nc")
 _YEAR, _MONTHS, _SEASONS = range(1), range(1, 13), range(13, 17)
 _CARS_FIELDS = tuple((name,) for name in ("mean", "std_dev", "nq", "an_cos", "an_sin", "sa_cos", "sa_sin"))
 
@@ -157,17 +157,19 @@ def recognise_atlas(files: Sequence[ReferenceFile], location: str) -> Atlas:
     """The atlas among some files. Only its name says which period, or in CARS which variable, a file holds."""
     woa: dict[tuple[str, int], ReferenceFile] = {}
     cars: dict[tuple[str, int], ReferenceFile] = {}
+    editions: dict[tuple[str, ...], ReferenceFile] = {}
     for file in files:
-        if match := _WOA_NAME.fullmatch(file.name):
-            found, key = woa, ("temperature" if match[1].lower() == "t" else "salinity", int(match[2]))
-        elif match := _CARS_NAME.fullmatch(file.name):
-            found, key = cars, (match[1].lower(), 0)
+        if match := _WOA_NAME.fullmatch(file.name.lower()):
+            found, key = woa, ("temperature" if match["variable"] == "t" else "salinity", int(match["period"]))
+        elif match := _CARS_NAME.fullmatch(file.name.lower()):
+            found, key = cars, (match["variable"], 0)
         else:
             continue
-        if key in found or (woa if found is cars else cars):
-            other = found.get(key) or next(iter({**woa, **cars}.values()))
+        editions.setdefault((match["edition"], match["grid"]), file)
+        if key in found or len(editions) > 1:
+            other = found.get(key) or next(iter(editions.values()))
             raise UsageError(
-                f"climatology: {location} holds more than one atlas ({other.name}, {file.name}). "
+                f"climatology: {location} holds more than one atlas ({other}, {file}). "
                 "Choose one with a pattern, such as FOLDER/woa23_decav_*_01.nc."
             )
         found[key] = file

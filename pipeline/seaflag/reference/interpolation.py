@@ -7,6 +7,8 @@ from seaflag.profiles import Profiles
 
 Statistics = tuple[np.ndarray, np.ndarray, np.ndarray]  # mean, standard deviation and count, for each level
 
+_ONE = np.uint64(1)
+
 
 def climatology_variable(variable: str) -> str:
     """A second sensor measures the same water."""
@@ -69,13 +71,16 @@ def _interpolate(
     last = len(depths) - 1
     column = np.empty((last + 1, 3), np.float32)
     made_for = np.full(last + 1, -1)  # a profile pays only for the depths that it reaches
+    means, sds, counts = result[0], result[1], result[2]
     for profile in range(len(period)):
         early, late = period[profile], (period[profile] + 1) % len(slots)
-        k = 0
-        for level in range(offsets[profile], offsets[profile + 1]):
+        # Unsigned indices spare the check for negative ones.
+        k, level, stop = 0, np.uint64(offsets[profile]), np.uint64(offsets[profile + 1])
+        while level < stop:
             z = depth[level]
             if not depths[0] <= z <= depths[last]:
-                result[0, level] = result[1, level] = result[2, level] = np.nan
+                means[level] = sds[level] = counts[level] = np.nan
+                level += _ONE
                 continue
             while z < depths[k]:
                 k -= 1
@@ -89,12 +94,13 @@ def _interpolate(
                 seasonal = slots[early, knot] != slots[late, knot]
                 mean = sd = count = mean_weight = sd_weight = count_weight = 0.0
                 for side in range(2 if seasonal else 1):
-                    slot = slots[late if side else early, knot]
+                    slot = np.uint64(slots[late if side else early, knot])
                     in_time = share[profile] if side else 1 - share[profile] if seasonal else 1.0
                     for corner in range(4):
-                        node, weight = nodes[profile, corner], weights[profile, corner] * in_time
-                        if node < 0 or not weight > 0:
+                        weight = weights[profile, corner] * in_time
+                        if nodes[profile, corner] < 0 or not weight > 0:
                             continue
+                        node = np.uint64(nodes[profile, corner])
                         m, s, n = table[node, slot, 0], table[node, slot, 1], table[node, slot, 2]
                         if m == m:
                             mean, mean_weight = mean + weight * m, mean_weight + weight
@@ -105,7 +111,13 @@ def _interpolate(
                 column[knot, 0] = mean / mean_weight
                 column[knot, 1] = sd / sd_weight
                 column[knot, 2] = count / count_weight
-            part = (z - depths[k]) / (depths[below] - depths[k]) if below > k else np.float32(0)
-            result[0, level] = column[k, 0] + part * (column[below, 0] - column[k, 0])
-            result[1, level] = column[k, 1] + part * (column[below, 1] - column[k, 1])
-            result[2, level] = column[k, 2] + part * (column[below, 2] - column[k, 2])
+            top, bottom = depths[k], depths[below]
+            per_metre = np.float32(1 / (bottom - top) if below > k else 0)
+            m, s, n = column[k, 0], column[k, 1], column[k, 2]
+            m_step, s_step, n_step = column[below, 0] - m, column[below, 1] - s, column[below, 2] - n
+            while True:  # every level that follows between the same two depths
+                part = (depth[level] - top) * per_metre
+                means[level], sds[level], counts[level] = m + part * m_step, s + part * s_step, n + part * n_step
+                level += _ONE
+                if level == stop or not top < depth[level] < bottom:
+                    break

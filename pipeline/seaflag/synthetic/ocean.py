@@ -10,6 +10,7 @@ from seaflag.profiles import Profiles
 from seaflag.synthetic.draws import Draws
 
 _ABYSSAL_TEMPERATURE = 1.2
+_MEAN_MIXED_LAYER = 55.0  # dbar
 _FRONT_LATITUDE = 31.0  # in both hemispheres
 _EDDY_WAVES = 8
 # Vertical wavelength (dbar) and steepness. The steepnesses sum to under 1, so the waves never overturn.
@@ -33,7 +34,7 @@ def water(stations: Profiles, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     permanent = 0.68 * (yearly_mean - _ABYSSAL_TEMPERATURE)
     weather = 0.35 * eddy + 0.2 * draws.normal("weather")
     seasonal = np.maximum(0.32 * (yearly_mean - _ABYSSAL_TEMPERATURE) + 2.6 * summer + weather, 0.1)
-    mixed_layer = (55 - 32 * summer) * np.exp(0.1 * eddy + 0.2 * draws.normal("mixing"))
+    mixed_layer = (_MEAN_MIXED_LAYER - 32 * summer) * np.exp(0.1 * eddy + 0.2 * draws.normal("mixing"))
 
     below = np.maximum(stations["pressure"] - spread(mixed_layer), 0)
     origin = below.copy()
@@ -45,6 +46,8 @@ def water(stations: Profiles, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
 
     thermocline = (680 + 60 * front) * np.exp(0.05 * eddy)
     near_surface = np.exp(-origin / spread(65 * np.exp(0.1 * eddy)))
+    # A deep mixed layer squeezes the water just below it, and leaves the deep ocean where it is.
+    origin += spread(mixed_layer - _MEAN_MIXED_LAYER) * (1 - np.exp(-below / 200))
     temperature = _ABYSSAL_TEMPERATURE + spread(permanent) * np.exp(-origin / spread(thermocline))
     temperature += spread(seasonal) * near_surface
 

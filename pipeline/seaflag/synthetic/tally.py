@@ -1,6 +1,7 @@
 """Count the planted faults that each layer found, and the good values that it flagged."""
 
 import functools
+import operator
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ def count_found(corpus: Corpus, faults: Table, layers: Sequence[str]) -> dict[st
     keyed = {**faults, "id_hash": hash_texts(faults["profile_id"])}
     del keyed["profile_id"]
     count = functools.partial(_count, faults=keyed, layers=tuple(layers))
-    counts = corpus.reduce(count, Counter.__add__, "Counting faults") or Counter()
+    counts: Counter = corpus.reduce(count, operator.add, "Counting faults") or Counter()
     listed = Counter(faults["kind"])
     planted = {kind: listed[kind] for kind in KINDS if kind in listed}
     return {

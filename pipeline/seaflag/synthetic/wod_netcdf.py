@@ -45,6 +45,9 @@ def _append(dataset: Any, batch: Profiles) -> None:
         if f"{name}_obs" not in dataset.dimensions:
             dataset.createDimension(f"{name}_obs", None)
         _extend(dataset, f"{name}_obs", _per_level(batch.take(held), variable, np.int8))
+    for name, earlier in dataset.variables.items():
+        if earlier.dimensions == ("casts",):
+            per_cast.setdefault(name, np.zeros(len(batch), earlier.dtype))
     _extend(dataset, "casts", per_cast)
 
 
@@ -52,7 +55,7 @@ def _extend(dataset: Any, dimension: str, columns: dict[str, np.ndarray]) -> Non
     start = len(dataset.dimensions[dimension])
     for name, values in columns.items():
         if name not in dataset.variables:
-            # Rows that are never written read as the fill value, so a cast without a variable has size 0.
+            # Unwritten rows read as the fill value, so the casts before a variable's first have size 0.
             fill = (
                 0 if name.endswith("_row_size") else _MISSING if name in (*_UNITS, "Salinity", "Bottom_Depth") else None
             )

@@ -7,7 +7,7 @@ Axis = Literal["latitude", "longitude"]
 
 _HEMISPHERES = {"latitude": {"n": 1, "s": -1}, "longitude": {"e": 1, "w": -1}}
 _WORDS = re.compile(r"(?<![a-z])(n|s|e|w)(?:orth|outh|ast|est)(?![a-z])")
-_MARKS = re.compile(r"degrees?|deg|min|[°º˚'\"′″’”´`:\s]|(?<=\d)-")  # noqa: RUF001
+_MARKS = re.compile(r"degrees?|deg|min|[°º˚'\"′″’”´`:\s]|(?<=\d)-(?=\d)")  # noqa: RUF001
 _PARTS = re.compile(r"([nsew]?) ?([-+]?) ?((?:\d{1,5} ){0,2}\d{1,5}(?:\.\d*)?) ?([nsew]?)", re.ASCII)
 
 

@@ -14,8 +14,8 @@ NETCDF_HEADER_BYTES = 16 * MIB
 GREY_LIST_BYTES = 16 * MIB
 SEABIRD_HEADER_BYTES = 4 * MIB
 SEABIRD_VALUES = 20_000_000  # scans times the channels that are read
-TABLE_ROWS = 5_000_000
-TABLE_COLUMNS = 10_000
+TABLE_ROWS = 4_000_000  # a whole table is in memory, at about 130 bytes a row
+PARQUET_GROUP_BYTES = 2048 * MIB
 TABLE_TEXT_BYTES = 128 * MIB  # distinct cells of the columns that are read
 SET_ASIDE_PER_FILE = 10_000  # named one by one; any more are counted
 

@@ -46,7 +46,11 @@ def _read(source: Source, options: ReadOptions, piece: Piece | None) -> Iterator
             yield Skipped(f"a Sea-Bird {kind}; only converted .cnv files are read")
             return
         if rest is None or not channels:
-            lacking = "*END* line" if rest is None else "'# name' lines"
+            lacking = (
+                f"*END* line in its first {limits.SEABIRD_HEADER_BYTES // limits.MIB} MiB"
+                if rest is None
+                else "'# name' lines"
+            )
             raise InputError(f"the Sea-Bird header has no {lacking}. Copy or convert the file again.")
         choice = choose_channels(channels, options.variables)
         if not header.is_binary:
@@ -99,7 +103,7 @@ def _profile(header: Header, choice: Choice, scans: Scans, notes: list[str]) -> 
         columns["flag_scheme"] = FlagScheme.SEABIRD
         columns |= {f"{name}_source_flag": others["flag"] != 0 for name in measured}
 
-    vertical = measured.get("pressure", measured.get("depth"))
+    vertical = columns.get("pressure", columns.get("depth"))
     under_way = vertical is None and "scan_latitude" in columns
     instrument = _TIME_SERIES.get(header.model() or 0, "tsg" if under_way else "ctd")
     deepest = None if vertical is None or instrument != "ctd" else deepest_scan(vertical)
@@ -153,7 +157,7 @@ def _times(header: Header, others: dict[str, np.ndarray], notes: list[str]) -> d
         start = time or upload  # the computer's clock was on local time, or wrong
     clock = next((name for name in CLOCKS if name in others), None)
     scans = scan_times(clock, others[clock], start) if clock else None
-    known = scans[~np.isnat(scans)] if scans is not None else ()
+    known = scans[~np.isnat(scans)] if scans is not None else np.empty(0)
     columns: dict[str, Any] = {"scan_time": scans} if len(known) else {}
     if time:
         return {**columns, "time": time}

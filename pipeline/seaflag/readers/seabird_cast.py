@@ -43,7 +43,7 @@ def deepest_scan(vertical: np.ndarray) -> int | None:
     known = np.flatnonzero(np.isfinite(vertical))
     if not len(known):
         return None
-    values = vertical[known].astype(np.float32)
+    values = vertical[known]
     smooth = np.sort(sliding_window_view(np.pad(values, 2, mode="edge"), 5))[:, 2]
     top = np.flatnonzero(smooth == smooth.max())
     start = max(top[0] - 2, 0)

@@ -128,7 +128,7 @@ class Header:
 
 def take_header(lines: Iterator[str]) -> tuple[Header, str | None]:
     """Read up to `*END*`. Also gives the rest of that line, or None if there is no such line."""
-    taken, size = [], 0
+    taken, size = list[str](), 0
     for line in lines:
         if end := END.match(line):
             return Header(taken), line[end.end() :]

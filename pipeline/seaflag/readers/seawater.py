@@ -72,6 +72,8 @@ def find_unit(variable: str, text: str) -> Unit | None:
     plain = re.sub(r"salt water|fresh water|[\s_,\-?\ufffd]", "", plain)
     if quantity != "temperature":
         return UNITS[quantity].get(plain)
+    # Other code pages turn the degree sign into one or two other signs.
+    plain = re.sub(r"^[^\0-\x7f]*(deg)?[^\0-\x7f]*(?=[cf]$)", "", plain)
     scale = re.search(r"ip?ts(68|90)", plain)
     degrees = (plain.replace(scale[0], "") or "c") if scale else plain
     unit = UNITS[quantity].get(re.sub(r"^deg(?=celsius|fahrenheit|kelvin)", "", degrees))

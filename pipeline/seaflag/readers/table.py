@@ -37,7 +37,7 @@ def _recognises(head: bytes, source: Source) -> bool:
     if head.startswith(PARQUET_MAGIC):
         return True
     lines = head_lines(head)
-    if any("\0" in line for line in lines[:2]):
+    if not lines or "\0" in lines[0]:
         return False
     return has_rows_of_numbers(lines) or find_layout(lines, source.url, TableOptions()) is not None
 
@@ -108,6 +108,8 @@ def _gather(table: OpenTable, headings: Mapping[str, Heading]) -> tuple[dict[str
     for role, heading in headings.items():
         column = pa.chunked_array([block.columns.pop(0) for block in blocks])
         columns[role] = Cells.from_arrow(heading.title, heading.unit, column)
+        del column
+        pa.default_memory_pool().release_unused()
     return columns, np.concatenate([block.lines for block in blocks])
 
 

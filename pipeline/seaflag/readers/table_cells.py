@@ -38,20 +38,22 @@ class Cells:
     def from_arrow(cls, title: str, unit: str, column: Any) -> "Cells":
         import pyarrow as pa
 
-        if pa.types.is_dictionary(column.type) and column.null_count:
-            column = column.cast(column.type.value_type)
         if not pa.types.is_dictionary(column.type):
             kind = column.type
             if pa.types.is_decimal(kind) or pa.types.is_float16(kind):
                 column = column.cast(pa.float64())
             elif not (pa.types.is_floating(kind) or pa.types.is_timestamp(kind)):
                 column = column.cast(pa.string())  # integers too, since a float would round a long identifier
-            column = column.dictionary_encode(null_encoding="encode")
+            column = column.dictionary_encode()
         column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
         distinct = column.dictionary.to_numpy(zero_copy_only=False)
         if distinct.dtype.kind not in "fM":
             distinct = np.array(["" if cell is None else str(cell) for cell in distinct.tolist()], object)
-        return cls(title, unit, distinct, column.indices.to_numpy())
+        codes = column.indices.cast(pa.int32())
+        if codes.null_count:
+            blank = np.array([{"f": "nan", "M": "NaT"}.get(distinct.dtype.kind, "")]).astype(distinct.dtype)
+            codes, distinct = codes.fill_null(len(distinct)), np.concatenate([distinct, blank])
+        return cls(title, unit, distinct, codes.to_numpy().astype(np.min_scalar_type(len(distinct))))
 
     @cached_property
     def texts(self) -> list[str]:

@@ -4,18 +4,19 @@ import dataclasses
 import hashlib
 import re
 import typing
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from seaflag.columns import COLUMNS, VARIABLES, Direction, Sampling, TimePrecision
+from seaflag.columns import COLUMNS, VARIABLES, Direction, FileKind, Sampling, TimePrecision
 from seaflag.errors import InputError
 from seaflag.profiles import Profiles
 from seaflag.readers import seawater
 from seaflag.readers.base import Item, Note, SetAside
 from seaflag.readers.coordinates import Axis
-from seaflag.readers.table_casts import Places, fill_labels, number_in_order, split_casts
+from seaflag.readers.table_casts import Places, fill_labels, number_in_order, order_by, split_casts
 from seaflag.readers.table_cells import MISSING_WORDS, CellReader, Cells
 from seaflag.readers.table_options import LABEL_ROLES, Instrument, TableOptions
 from seaflag.readers.table_times import row_times
@@ -33,7 +34,7 @@ def table_profiles(columns: Mapping[str, Cells], options: TableOptions, place: C
     columns = {role: dataclasses.replace(c, unit=stated.get(role) or c.unit) for role, c in columns.items()}
     reader, notes = CellReader(options), list[str]()
     size = len(next(iter(columns.values())).codes)
-    rows = {axis: _coordinates(columns, axis, reader, size) for axis in _AXES}
+    rows: dict[str, np.ndarray] = {axis: _coordinates(columns, axis, reader, size) for axis in _AXES}
     times = row_times(columns, reader, notes)
     rows["time"], rows["time_precision"] = times or (np.full(size, "NaT", "datetime64[ms]"), np.zeros(size, np.int8))
     rows |= _measurements(columns, reader, rows["latitude"], notes)
@@ -41,19 +42,23 @@ def table_profiles(columns: Mapping[str, Cells], options: TableOptions, place: C
     words, codes = {}, {}
     for role in LABEL_ROLES:
         if role in columns:
-            words[role], inverse = np.unique(np.array(["", *columns[role].texts], object), return_inverse=True)
+            words[role], inverse = np.unique(
+                np.array(["", *map(_label, columns[role].texts)], object), return_inverse=True
+            )
             codes[role] = inverse[1:].astype(np.int32)[columns[role].codes]
     codes = dict(zip(codes, fill_labels(list(codes.values())), strict=True))
     profile = number_in_order(list(codes.values()), size)
     if options.instrument != "tsg":
-        seconds = np.where(np.isnat(rows["time"]), np.nan, rows["time"].astype(np.int64) / 1000)
+        seconds = (rows["time"] - np.datetime64(0, "ms")) / np.timedelta64(1, "s")
         places = Places(seconds, rows["time_precision"] != TimePrecision.SECOND, rows["latitude"], rows["longitude"])
-        vertical = rows.get("pressure", rows.get("depth", np.full(size, np.nan)))
-        profile = split_casts(profile, places, vertical, labelled=any(role in codes for role in _CAST_LABELS))
+        vertical = next((rows[role] for role in VERTICAL if role in rows), np.full(size, np.nan))
+        labelled = any(codes[role].any() for role in _CAST_LABELS if role in codes)
+        profile = split_casts(profile, places, vertical, labelled=labelled)
+        del seconds, places
 
-    order = np.argsort(profile, kind="stable")
+    order = order_by(profile)
     batch = Profiles({"row_size": np.bincount(profile).astype(np.int32)}, {})
-    labels = {role: words[role][codes[role][order[batch.offsets[:-1]]]] for role in codes}
+    labels = {role: words[role][codes[role][order][batch.offsets[:-1]]] for role in codes}
     profiles = _assemble(batch, {name: rows.pop(name)[order] for name in list(rows)}, labels, options, notes)
     yield from map(Note, notes)
 
@@ -67,6 +72,12 @@ def table_profiles(columns: Mapping[str, Cells], options: TableOptions, place: C
     yield from (faulty[number] for number in sorted(faulty))
     if len(faulty) < len(profiles):
         yield profiles.take(~np.isin(np.arange(len(profiles)), list(faulty)))
+
+
+def _label(text: str) -> str:
+    """One spelling for labels that look the same, or that a spreadsheet took for a number."""
+    plain = " ".join(unicodedata.normalize("NFC", text).replace("\0", " ").split())
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", plain)
 
 
 def _coordinates(columns: Mapping[str, Cells], axis: Axis, reader: CellReader, size: int) -> np.ndarray:
@@ -167,13 +178,13 @@ def _assemble(
         columns["sampling"] = Sampling.TRACK
     elif vertical is not None:
         columns |= _directions(batch, vertical, notes)
-    profiles = Profiles.build(batch.row_size, **columns)
+    profiles = Profiles.build(batch.row_size, file_kind=FileKind.ORIGINAL, **columns)
     return profiles.assign({"profile_id": _profile_ids(profiles, labels)})
 
 
 def _first_known(batch: Profiles, values: np.ndarray) -> np.ndarray:
     """The row of each profile's first value; its first row if it has none."""
-    first = batch.gather(np.minimum, np.where(values == values, np.arange(len(values)), len(values)), 0)
+    first = batch.gather(np.minimum, np.where(values == values, np.arange(len(values), dtype=np.int32), len(values)), 0)
     return np.where(first < len(values), first, batch.offsets[:-1])
 
 

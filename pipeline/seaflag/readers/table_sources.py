@@ -75,7 +75,7 @@ def _parquet(stream: Any) -> OpenTable:
 
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         names, start = [schema.names[index] for index in indices], 1
-        _check_expansion(metadata, names)
+        _check_expansion(metadata)
         for batch in file.iter_batches(_PARQUET_BLOCK_ROWS, columns=list(dict.fromkeys(names)), use_threads=False):
             batch.validate(full=True)
             # A name that is repeated brings every column of that name.
@@ -91,11 +91,11 @@ def _parquet(stream: Any) -> OpenTable:
     return OpenTable(schema.names, units, numeric, blocks, "row", rows=metadata.num_rows)
 
 
-def _check_expansion(metadata: Any, names: Sequence[str]) -> None:
+def _check_expansion(metadata: Any) -> None:
+    # Only totals are asked for: pyarrow aborts the process when asked about a column chunk whose record is damaged.
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
-        chunks = map(group.column, range(group.num_columns))
-        if sum(c.total_uncompressed_size for c in chunks if c.path_in_schema in names) > limits.WHOLE_FILE_BYTES:
+        if group.total_byte_size > limits.PARQUET_GROUP_BYTES:
             raise InputError(
-                f"a row group unpacks to more than {limits.WHOLE_FILE_BYTES // limits.MIB} MiB. "
+                f"a row group unpacks to more than {limits.PARQUET_GROUP_BYTES // limits.MIB:,} MiB. "
                 "Write the file with smaller row groups."
             )

@@ -21,6 +21,7 @@ _COMMENT = ("#", "//", "%")
 _SPACED_TITLE = re.compile(r'"([^"]*)"|([^\s(\[]+(?: ?[(\[][^)\]]{0,40}[)\]])?)')
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _DOCUMENT = re.compile(r"(^|/)(readme|licen[cs]e)[^/]*$|\.(md|rst|html?|tex|py|r|m|ipynb|json|toml|ya?ml)$", re.I)
+_SUMMARY_WORDS = frozenset({"total", "total:", "totals", "sum", "mean", "average"})
 _LOOK_AHEAD = 50
 _BLOCK_CELLS = 300_000
 
@@ -60,7 +61,7 @@ def find_layout(lines: Sequence[str], name: str, options: TableOptions) -> Layou
     filled = [(number, line) for number, line in enumerate(lines) if line.strip(' \t;,\xa0"')]
     best: tuple[_Reading, Layout] | None = None
     for position, (number, line) in enumerate(filled):
-        is_prose = line.startswith(("```", "~~~")) or (position > 0 and _DOCUMENT.search(name))
+        is_prose = position > 0 and (line.startswith(("```", "~~~")) or _DOCUMENT.search(name))
         if is_prose or (best and best[0].measured and number >= best[1].skipped):
             break
         reading = max(_readings(line, options), key=lambda reading: reading.strength, default=None)
@@ -89,7 +90,7 @@ def _readings(line: str, options: TableOptions) -> Iterator[_Reading]:
         if delimiter not in line or line.lstrip().startswith("|"):
             continue
         titles = split_line(line.lstrip("#% "), delimiter, _SPACED_TITLE)
-        if not 1 < len(titles) <= limits.TABLE_COLUMNS:
+        if len(titles) < 2:
             continue
         found = candidates(titles, options)
         measured = [rival.index for role in (*VERTICAL, *MEASURED) for rival in found.get(role, [])]
@@ -129,7 +130,7 @@ def _pick(cells: Sequence[str], indices: Sequence[int]) -> list[str]:
 
 def _is_heading(cells: Sequence[str], known: Sequence[int]) -> bool:
     """Whether a row is one of units, or a rule. Salinity's unit may be 1 or 1e-3; no other looks like a number."""
-    if cells and all(re.fullmatch(r"[-=_*]{3,}|", cell) for cell in cells):
+    if cells and all(re.fullmatch(r"[-=_*]*|[(\[].*[)\]]", cell) for cell in cells):
         return True
     words = [cell for cell in _pick(cells, known) if cell.lower() not in MISSING_WORDS and not is_number(cell)]
     numbers = [cell for cell in cells if re.match(r"[-+−.,]?\d", cell)]
@@ -155,54 +156,66 @@ def read_blocks(lines: Iterable[str], layout: Layout, indices: Sequence[int], no
 
     rows = _rows(itertools.islice(lines, layout.skipped, None), layout, notes)
     while True:
-        numbers, picked, size = [], [], 0
+        numbers, size = [], 0
+        picked: list[str] = []  # row after row, since a list for each row would keep the garbage collector busy
         for number, cells in rows:
             numbers.append(number)
-            picked.append(row := [cells[index] for index in indices])
+            row = [cells[index] for index in indices]
+            picked += row
             size += len(row) + len("".join(row)) // 32
             if size >= _BLOCK_CELLS:
                 break
         if not numbers:
             return
-        columns = [pa.array(cells, pa.string()).dictionary_encode() for cells in zip(*picked, strict=True)]
-        yield Block(np.array(numbers, np.int64), columns)
+        columns = [pa.array(picked[place :: len(indices)], pa.string()) for place in range(len(indices))]
+        yield Block(np.array(numbers, np.int64), [column.dictionary_encode() for column in columns])
 
 
 def _rows(lines: Iterator[str], layout: Layout, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
     """Rows of data as wide as the header, with their line numbers."""
-    titles = layout.titles
-    named = max(index for index, title in enumerate(titles) if title) + 1
-    footer = short = 0
+    width, short = len(layout.titles), 0
+    named = max(index for index, title in enumerate(layout.titles) if title) + 1
+    heads = {layout.titles[0], *layout.units[:1], ""}
+    footer: list[tuple[int, list[str]]] = []  # unless more data follow
     for number, cells, ended in _records(lines, layout):
         first = cells[0].strip() if cells else ""
-        if len(cells) != len(titles) or not first or first == titles[0] or first.startswith(_COMMENT) or not cells[-1]:
+        is_summary = first.lower() in _SUMMARY_WORDS
+        if len(cells) != width or first in heads or not cells[1] or first.startswith(_COMMENT) or is_summary:
             plain = [cell.strip() for cell in cells]
-            count = len(plain) - plain.count("")
-            if not count or plain in (titles, layout.units):
+            if _is_filler(plain, layout):
                 continue
-            # A station may be called #3, so only a line that is no whole row is a comment.
-            if first.startswith(_COMMENT) and not (len(cells) == len(titles) and any(map(is_number, plain[1:]))):
-                continue
-            if count == 1 and first and len(cells) == 1 < named and not re.match(r"[-+.]?\d", first):
-                footer = footer or number
+            is_remark = not any(plain[1:]) and not re.match(r"[-+−.]?\d", first)
+            if (is_summary or is_remark) and len(footer) < _LOOK_AHEAD:
+                footer.append((number, cells))
                 continue
             cut_short = len(cells) < named and (not ended or layout.delimiter == _BLANKS)
-            if any(plain[len(titles) :]) or cut_short:
+            if any(plain[width:]) or cut_short:
                 raise InputError(
                     f"line {number} has {len(cells)} cells, but the header has {named}. Correct the line"
                     + (", or copy the file again." if cut_short else "; a cell that holds the delimiter needs quotes.")
                 )
             short = short or (number if len(cells) < named else 0)
-            cells = cells + [""] * (len(titles) - len(cells))
-        if footer:
-            raise InputError(f"line {footer} is not a row of the table. Remove it, or start it with #.")
+            cells = cells + [""] * (width - len(cells))
+        while footer:
+            # Among the data, a whole row with a label alone is a station without measurements.
+            held_number, held = footer.pop(0)
+            if len(held) != width or any(held[1:]):
+                raise InputError(f"line {held_number} is not a row of the table. Remove it, or start it with #.")
+            yield held_number, held
         yield number, cells
     if short:
-        notes.append(
-            f"line {short}, and perhaps others, has fewer cells than the header; the last ones count as missing."
-        )
+        notes.append(f"line {short}, and perhaps others, has fewer cells than the header; the last count as missing.")
     if footer:
-        notes.append(f"the text from line {footer} on is not part of the table, and was not read.")
+        notes.append(f"the text from line {footer[0][0]} on is not part of the table, and was not read.")
+
+
+def _is_filler(cells: list[str], layout: Layout) -> bool:
+    """Whether a row is blank, a comment, or the header again."""
+    if not any(cells) or cells in (layout.titles, layout.units):
+        return True
+    # A station may be called #3, so only a line that is no whole row is a comment.
+    is_whole = len(cells) == len(layout.titles) and any(map(is_number, cells[1:]))
+    return cells[0].startswith(_COMMENT) and not is_whole
 
 
 def _records(lines: Iterator[str], layout: Layout) -> Iterator[tuple[int, list[str], bool]]:

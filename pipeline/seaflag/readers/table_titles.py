@@ -89,6 +89,7 @@ def recognise(title: str) -> tuple[str, int, str] | None:
     """The role of a column with this title, how weak the evidence is, and the unit that the title states."""
     if len(title) > 120:
         return None
+    title = unicodedata.normalize("NFKC", title)
     bracketed = re.fullmatch(r"([^\[({]*)[\[({](.*)[\])}]\s*", title, re.DOTALL)
     name, unit = (bracketed[1], re.sub(r"[\[\](){}]", " ", bracketed[2]).strip()) if bracketed else (title, "")
     if known := _ROLES.get(_plain(name)):

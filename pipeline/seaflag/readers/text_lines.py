@@ -20,7 +20,7 @@ def head_lines(head: bytes) -> list[str]:
     except UnicodeError:
         return []
     lines = _plain(text).split("\n")
-    return lines[:-1] if len(head) >= limits.HEAD_BYTES and len(lines) > 1 else lines
+    return lines[:-1] if len(head) >= limits.HEAD_BYTES else lines
 
 
 def read_lines(stream: BinaryIO) -> Iterator[str]:

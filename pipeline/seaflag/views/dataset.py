@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 ColumnAttrs = Mapping[str, Mapping[str, Any]]
 
-GLOBAL_ATTRS = {"Conventions": "CF-1.11", "featureType": "profile"}
+GLOBAL_ATTRS = {"Conventions": "CF-1.8", "featureType": "profile"}
 COORDINATES = ("time", "latitude", "longitude", "depth")
 
 

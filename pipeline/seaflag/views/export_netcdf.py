@@ -17,7 +17,8 @@ from seaflag.views.dataset import COORDINATES, ColumnAttrs, column_attrs
 _CHUNK = {"profile": 4096, "obs": 65_536}
 _CHUNK_CACHE_BYTES = 2**20  # the library's default would hold 16 MiB or more for each variable
 _TIME_UNITS = {"s": "seconds", "ms": "milliseconds"}
-_NO_TIME = np.iinfo(np.int64).min  # what NaT is, as an integer
+# CF 1.8, which older tools expect, has no unsigned or 64-bit integers. Tests use 31 bits of a mask, so nothing is lost.
+_SIGNED = {"bool": np.int8, "uint8": np.int16, "uint16": np.int32, "uint32": np.int32}
 
 
 def write_netcdf(path: Path, batches: Iterable[Profiles], attrs: ColumnAttrs, global_attrs: Mapping[str, Any]) -> None:
@@ -36,9 +37,9 @@ def write_netcdf(path: Path, batches: Iterable[Profiles], attrs: ColumnAttrs, gl
             ):
                 rows = slice(ends[dimension], ends[dimension] + size)
                 for name in columns if size else ():
-                    values = columns[name]  # read outside the lock, since it may come from a store
+                    values = _stored(columns[name])  # outside the lock, since it may be read from a store
                     with _library():
-                        file[name][rows] = values.astype(_stored_type(values.dtype), copy=False)
+                        file[name][rows] = values
                 ends[dimension] = rows.stop
     finally:
         with _library():
@@ -55,7 +56,12 @@ def _library() -> Iterator[None]:
 
 
 def _stored_type(dtype: np.dtype) -> np.dtype:
-    return np.dtype({"M": np.int64, "b": np.int8}.get(dtype.kind, dtype))
+    return np.dtype(np.float64 if dtype.kind == "M" else _SIGNED.get(dtype.name, dtype))
+
+
+def _stored(values: np.ndarray) -> np.ndarray:
+    stored = values.astype(_stored_type(values.dtype), copy=False)
+    return np.where(np.isnat(values), np.nan, stored) if values.dtype.kind == "M" else stored
 
 
 def _define(file: Any, batch: Profiles, attrs: ColumnAttrs, global_attrs: Mapping[str, Any]) -> None:
@@ -77,7 +83,7 @@ def _define(file: Any, batch: Profiles, attrs: ColumnAttrs, global_attrs: Mappin
                 chunksizes=(_CHUNK[dimension],),
                 chunk_cache=_CHUNK_CACHE_BYTES,
                 # A flag with a fill value would open in xarray as floats.
-                fill_value={"f": np.nan, "M": _NO_TIME, "O": None}.get(dtype.kind, False),
+                fill_value={"f": np.nan, "M": np.nan, "O": None}.get(dtype.kind, False),
             )
             variable.set_auto_maskandscale(False)
             described = column_attrs(name, dimension, _stored_type(dtype), attrs)

@@ -33,14 +33,17 @@ class Recipe:
     options: FitOptions
 
 
-# Each learned test is fitted through the preset of its own name.
+# Each learned test is fitted through the preset that its name begins with.
 RECIPES = {
     "anomaly": Recipe(
         ("argo/geo/**/*.nc", "wod/ascii/XBTO*.gz", "wod/ascii/APBO*.gz"),
         (ARGO, WOD),
         FitOptions(threshold="false_alarm_rate"),
     ),
-    "context": Recipe(("argo/geo/**/*.nc",), (ARGO,), FitOptions(labels="expert")),
+    "context_level": Recipe(
+        ("argo/geo/**/*.nc", "wod/ascii/XBTO*.gz", "wod/ascii/APBO*.gz"), (ARGO, WOD), FitOptions()
+    ),
+    "context_profile": Recipe(("argo/geo/**/*.nc",), (ARGO,), FitOptions()),
 }
 
 
@@ -54,7 +57,7 @@ def fit_shipped(test: str, folder: Path, max_files: int | None = None) -> dict[s
         procedure = load_procedure({"extends": test, "tests": {test: {"features": ANOMALY_FEATURES}}})
         fitted = fit_anomaly(corpus, Job(procedure, references, recipe.options), every_subset=True).to_json()
     else:
-        fitted = TESTS[test].fit(corpus, load_procedure(test), references, recipe.options)
+        fitted = TESTS[test].fit(corpus, load_procedure(test.partition("_")[0]), references, recipe.options)
     return {
         "made_by": f"python -m tools.fit_shipped_models DATA_FOLDER {test}",
         "data": {"profiles": len(profiles), "levels": profiles.n_levels, "credit": recipe.credit},

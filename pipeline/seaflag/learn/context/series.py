@@ -1,0 +1,76 @@
+"""The usable values of one variable, as runs that lead from shallow to deep."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seaflag.columns import Sampling
+from seaflag.profiles import Profiles, offsets_of
+
+GLOBAL_RANGE = {"temperature": (-2.5, 40.0), "salinity": (2.0, 41.0)}
+_PRESSURE_RANGE = (-10.0, 12_000.0)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Legs laid end to end. A leg is a profile, or the downcast or the upcast of one that has both."""
+
+    levels: np.ndarray  # where each value lies in the batch
+    offsets: np.ndarray  # leg `i` holds values `offsets[i]` up to `offsets[i + 1]`; no leg is empty
+    profile: np.ndarray  # of each leg
+    pressure: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, profiles: Profiles, variable: str, usable: np.ndarray | None = None) -> "Series":
+        """The levels that are `usable`, by default those that `usable_levels` gives."""
+        usable = usable_levels(profiles, variable) if usable is None else usable
+        levels, pressure = np.flatnonzero(usable), profiles["pressure"]
+        starts = np.searchsorted(levels, profiles.offsets)
+        if "cast_direction" in profiles:
+            starts = np.concatenate([starts, 1 + np.flatnonzero(np.diff(profiles["cast_direction"][levels]))])
+        offsets = np.unique(starts).astype(np.int64)
+        first, last = offsets[:-1], offsets[1:] - 1
+        upward = pressure[levels[last]] < pressure[levels[first]]
+        if upward.any():
+            place, sizes = np.arange(len(levels)), np.diff(offsets)
+            levels = levels[np.where(np.repeat(upward, sizes), np.repeat(first + last, sizes) - place, place)]
+        profile = np.searchsorted(profiles.offsets, levels[first], side="right") - 1
+        return cls(levels, offsets, profile, _single(pressure[levels]), _single(profiles[variable][levels]))
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.offsets)
+
+    def spread(self, per_leg: np.ndarray) -> np.ndarray:
+        return np.repeat(per_leg, self.sizes)
+
+    def leg_of(self, places: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.offsets, places, side="right") - 1
+
+    def take_legs(self, legs: np.ndarray) -> "Series":
+        """The legs for which the mask `legs` is true."""
+        kept = self.spread(legs)
+        offsets = offsets_of(self.sizes[legs])
+        return Series(self.levels[kept], offsets, self.profile[legs], self.pressure[kept], self.values[kept])
+
+
+def in_range(profiles: Profiles, variable: str) -> np.ndarray:
+    low, high = GLOBAL_RANGE[variable]
+    return (profiles[variable] >= low) & (profiles[variable] <= high)
+
+
+def usable_levels(profiles: Profiles, variable: str) -> np.ndarray:
+    """Values inside the global range, at a possible pressure, in a profile and not along a ship's track."""
+    pressure = profiles["pressure"]
+    usable = in_range(profiles, variable) & (pressure >= _PRESSURE_RANGE[0]) & (pressure <= _PRESSURE_RANGE[1])
+    is_track = profiles["sampling"] == Sampling.TRACK
+    return usable & ~profiles.spread(is_track) if is_track.any() else usable
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32, copy=False)

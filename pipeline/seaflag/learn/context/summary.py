@@ -1,0 +1,89 @@
+"""A profile in about 130 bytes: who, where and when, and its water at standard pressures."""
+
+import numba
+import numpy as np
+
+from seaflag.corpus import Table, take
+from seaflag.learn.context.seawater import potential_temperature
+from seaflag.learn.context.series import Series
+from seaflag.profiles import Profiles
+
+PRESSURES = np.array(
+    [100, 200, 300, 400, 500, 600, 700, 820, 950, 1100, 1250, 1400, 1550, 1700, 1850, 1950, 2500, 3200, 4000, 5000],
+    np.float32,
+)
+# Above this level the weather and the seasons change the water more than a sensor's drift does.
+FIRST_COMPARED = 2
+
+_ABSENT = np.iinfo(np.int16).min
+_CENTRE = {"theta": 10.0, "salinity": 20.0}
+_STEP = 0.001
+_SECONDS_PER_DAY = 86_400
+
+
+def summarise(profiles: Profiles, extra: Table | None = None) -> Table:
+    """One row for each profile that reaches deep enough to compare, or that has a place in a float's life."""
+    theta = potential_temperature(_at_standard_pressures(profiles, "temperature"), PRESSURES)
+    salinity = _at_standard_pressures(profiles, "salinity")
+    salinity[np.isnan(theta)] = np.nan
+    time, latitude, longitude = profiles["time"], profiles["latitude"], profiles["longitude"]
+    located = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 180)
+    comparable = np.isfinite(theta[:, FIRST_COMPARED + 1 :]).any(axis=1) & located
+    table = {
+        "row": profiles["row"],
+        "id_hash": profiles["id_hash"],
+        "platform_hash": profiles["platform_hash"],
+        "cycle": profiles["cycle"],
+        "day": np.where(np.isnat(time), np.nan, time.astype("datetime64[s]").astype(np.int64) / _SECONDS_PER_DAY),
+        "latitude": np.where(comparable, latitude, np.nan).astype(np.float32),
+        "longitude": np.where(comparable, longitude, np.nan).astype(np.float32),
+        "theta": _pack(theta, "theta"),
+        "salinity": _pack(salinity, "salinity"),
+    }
+    return take(table | (extra or {}), comparable | (profiles["cycle"] >= 0))
+
+
+def has_values(table: Table, name: str) -> np.ndarray:
+    """Which standard pressures each row has, of "theta" or "salinity"."""
+    return table[name] != _ABSENT
+
+
+def unpack(table: Table, name: str) -> np.ndarray:
+    values = table[name] * np.float32(_STEP) + np.float32(_CENTRE[name])
+    values[table[name] == _ABSENT] = np.nan
+    return values
+
+
+def _pack(values: np.ndarray, name: str) -> np.ndarray:
+    return np.where(np.isnan(values), _ABSENT, np.rint((values - _CENTRE[name]) / _STEP)).astype(np.int16)
+
+
+def _at_standard_pressures(profiles: Profiles, variable: str) -> np.ndarray:
+    series = Series.of(profiles, variable)
+    result = np.full((len(profiles), len(PRESSURES)), np.nan, np.float32)
+    _interpolate(series.pressure, series.values, series.offsets, series.profile, PRESSURES, result)
+    return result
+
+
+@numba.njit(cache=True, nogil=True)
+def _interpolate(
+    pressure: np.ndarray,
+    values: np.ndarray,
+    offsets: np.ndarray,
+    profile: np.ndarray,
+    standard: np.ndarray,
+    result: np.ndarray,
+) -> None:
+    for leg in range(len(profile)):
+        place, end = offsets[leg], offsets[leg + 1]
+        for level in range(len(standard)):
+            while place < end and pressure[place] < standard[level]:
+                place += 1
+            if place == end:
+                break
+            if place > offsets[leg] and np.isnan(result[profile[leg], level]):
+                gap = pressure[place] - pressure[place - 1]
+                # Across a wider gap, a straight line says little of the water.
+                if gap <= 50 + 0.25 * standard[level]:
+                    share = (standard[level] - pressure[place - 1]) / gap
+                    result[profile[leg], level] = values[place - 1] + share * (values[place] - values[place - 1])

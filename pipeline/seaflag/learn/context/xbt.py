@@ -1,0 +1,94 @@
+"""The faults of an expendable probe: a cold or warm start, a broken wire, and the sea floor."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from seaflag.learn.context.causes import Cause
+from seaflag.learn.context.series import Series
+from seaflag.profiles import Profiles, expand_ranges
+
+_PROBES = ("xbt", "xctd")
+
+# A thermistor takes about this far to come from the deck's temperature to the sea's.
+_SETTLING_DBAR, _TRANSIENT, _TRANSIENT_REACH = 4.0, 0.25, 25.0
+# A broken wire drives the reading to one end of the recorder's scale.
+_WARM_END, _COLD_END, _BREAK = 31.0, -2.0, 2.0
+# In warm seas, water all but never warms with depth. A probe that lies on the bottom heats itself.
+_WARM_SEAS_LATITUDE, _WARM_WATER, _BOTTOM_WARMING = 33.0, 10.0, 0.8
+_SOUNDING_SHARE, _SOUNDING_METRES = 1.05, 10.0
+_CERTAIN = 5.0
+
+
+def find(profiles: Profiles, series: Series) -> Iterator[tuple[Cause, np.ndarray, np.ndarray]]:
+    """For each kind of fault: levels of the batch, and a score for each that passes zero where it becomes a fault."""
+    instrument = profiles["instrument"][series.profile]
+    probes = np.any([instrument == name for name in _PROBES], axis=0) & (series.sizes >= 3)
+    if not probes.any():
+        return
+    series = series.take_legs(probes)
+    for cause, rule in (
+        (Cause.SURFACE_TRANSIENT, _surface_transient),
+        (Cause.WIRE_BREAK, _wire_break),
+        (Cause.BOTTOM_HIT, _warming_at_the_bottom),
+        (Cause.BOTTOM_HIT, _below_the_sounding),
+    ):
+        places, strength = rule(profiles, series)
+        kept = strength > 0.5
+        yield cause, series.levels[places[kept]], np.minimum(3 * np.log2(strength[kept]), 4 * _CERTAIN)
+
+
+def _surface_transient(profiles: Profiles, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    values, pressure = series.values, series.pressure
+    settled = series.offsets[:-1] + np.add.reduceat(pressure < _SETTLING_DBAR, series.offsets[:-1], dtype=np.int64)
+    legs = np.flatnonzero(settled + 1 < series.offsets[1:])
+    sizes = settled[legs] - series.offsets[legs]
+    places, settled = expand_ranges(series.offsets[legs], sizes), np.repeat(settled[legs], sizes)
+    slope = np.abs(values[settled + 1] - values[settled]) / np.maximum(pressure[settled + 1] - pressure[settled], 1)
+    distance = np.abs(pressure[settled] - pressure[places])
+    # The sea itself may slope as it does just below, and its top few metres may hold the day's heat.
+    allowed = _TRANSIENT + (slope + 0.03) * distance
+    return places, np.abs(values[places] - values[settled]) / allowed * (distance <= _TRANSIENT_REACH)
+
+
+def _last_turn(series: Series, direction: int) -> np.ndarray:
+    """In each leg, the last value from which the rest goes only one way, but for the recorder's flicker."""
+    against = direction * np.diff(series.values, prepend=np.float32(0)) < -0.1
+    against[series.offsets[:-1]] = True
+    return np.maximum.reduceat(np.arange(len(series)) * against, series.offsets[:-1])
+
+
+def _after(series: Series, turn: np.ndarray, direction: int, strength: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    sizes = (series.offsets[1:] - turn - 1) * (strength > 0.5)
+    places = expand_ranges(turn + 1, sizes)
+    moved = direction * (series.values[places] - np.repeat(series.values[turn], sizes)) > 0.2
+    return places[moved], np.repeat(strength, sizes)[moved]
+
+
+def _wire_break(profiles: Profiles, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    values, last = series.values, series.offsets[1:] - 1
+    # The end of the scale may lie outside the global range, and so outside the series.
+    final = profiles["temperature"][profiles.offsets[series.profile + 1] - 1]
+    final = np.where(np.abs(final) < 99, final, values[last])
+    turn = _last_turn(series, 1)
+    warm = _after(series, turn, 1, (final - values[turn]) / _BREAK * (final >= _WARM_END))
+    pegged = values <= _COLD_END
+    n_pegged = np.add.reduceat(pegged, series.offsets[:-1], dtype=np.int64) * pegged[last]
+    before = np.maximum(last - n_pegged, series.offsets[:-1])
+    cold = _after(series, before, -1, (values[before] - values[last]) / _BREAK)
+    return np.concatenate([warm[0], cold[0]]), np.concatenate([warm[1], cold[1]])
+
+
+def _warming_at_the_bottom(profiles: Profiles, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    values, last, turn = series.values, series.offsets[1:] - 1, _last_turn(series, 1)
+    warm_sea = (np.abs(profiles["latitude"][series.profile]) < _WARM_SEAS_LATITUDE) & (values[turn] > _WARM_WATER)
+    # Under a cooler surface, the warming may be a winter's inversion that the cast did not get through.
+    stratified = values[series.offsets[:-1]] > values[last]
+    return _after(series, turn, 1, (values[last] - values[turn]) / _BOTTOM_WARMING * (warm_sea & stratified))
+
+
+def _below_the_sounding(profiles: Profiles, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    sounding = profiles["bottom_depth"][series.profile]
+    floor = np.where(sounding > 0, sounding * _SOUNDING_SHARE + _SOUNDING_METRES, np.inf)
+    places = np.flatnonzero(profiles["depth"][series.levels] > series.spread(floor))
+    return places, np.full(len(places), 2.0)

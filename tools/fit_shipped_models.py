@@ -56,6 +56,9 @@ def fit_shipped(test: str, folder: Path, max_files: int | None = None) -> dict[s
         # A threshold for every choice among these features lets it serve procedures that choose otherwise.
         procedure = load_procedure({"extends": test, "tests": {test: {"features": ANOMALY_FEATURES}}})
         fitted = fit_anomaly(corpus, Job(procedure, references, recipe.options), every_subset=True).to_json()
+        # The samples have too few CTD casts to fit. A float carries a CTD, and samples about as finely.
+        fits = fitted["variables"]["temperature"]["instruments"]
+        fits["ctd"] = fits["float"]
     else:
         fitted = TESTS[test].fit(corpus, load_procedure(test.partition("_")[0]), references, recipe.options)
     return {

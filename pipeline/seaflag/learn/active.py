@@ -27,7 +27,7 @@ from seaflag.qc.procedure import Procedure
 from seaflag.qc.references import References
 from seaflag.qc.workspace import Workspace
 
-Order = Literal["worst", "closest", "random"]
+Order = Literal["worst", "random"]
 
 ROUNDS_WITHOUT_GAIN = 2
 
@@ -40,7 +40,7 @@ class Case:
     content_hash: int
     row: int
     variable: str
-    level: int  # the first in the queue's order; the remaining fields describe this level
+    level: int  # the one farthest from the threshold; the remaining fields describe this level
     levels: tuple[int, ...]  # all that disagree
     label: int
     flag: int
@@ -84,7 +84,6 @@ def review_queue(
     """The first `limit` cases in a corpus that has one layer's scores and flags. No decided value comes again.
 
     "worst" puts scores far from the threshold first, as in the paper: there the label is most likely wrong.
-    "closest" starts at the threshold, where a decision can move it.
     """
     find = partial(_queue, references=references, options=options, variables=variables, limit=limit, order=order)
     return corpus.reduce(find, partial(_merge, limit=limit), "Ranking disagreements") or Queue([], 0)
@@ -118,12 +117,11 @@ def _cases(profiles: Profiles, variable: str, labels: np.ndarray, limit: int, or
     owner = np.searchsorted(profiles.offsets, levels, "right") - 1
     threshold = profiles.per_profile.get(f"{variable}_threshold", np.full(len(profiles), np.nan))
     distance = np.abs(score[levels].astype(np.float64) - np.nan_to_num(threshold[owner]))
-    key = distance if order == "closest" else -distance
 
     # `owner` rises, so sorting by it first keeps each profile's levels where they were.
     owners, starts, sizes = np.unique(owner, return_index=True, return_counts=True)
-    leading = np.lexsort((levels, key, owner))[starts]
-    priority = np.zeros(len(owners)) if order == "random" else key[leading]
+    leading = np.lexsort((levels, -distance, owner))[starts]
+    priority = np.zeros(len(owners)) if order == "random" else -distance[leading]
     tie_break = mix(profiles["id_hash"][owners] ^ hash_texts([f"{variable}:{seed}"]))
 
     def case(number: int) -> Case:
@@ -172,8 +170,6 @@ def score_terms(
                 values[feature.label] = feature.values(workspace, variable)
                 logs[feature.label] = np.full(profiles.n_levels, np.nan, np.float32)
             add_term(logs[feature.label], values[feature.label], curve, workspace, rule)
-    for log in logs.values():
-        log[np.isnan(workspace.within_global_range().values(variable))] = np.nan
     total = np.nansum(list(logs.values()), axis=0)
     return {name: Term(values[name], log, np.abs(log / np.where(total < 0, total, 1))) for name, log in logs.items()}
 

@@ -101,8 +101,6 @@ def _judge(
             if feature.label not in values:
                 values[feature.label] = feature.values(workspace, variable)
             add_term(score, values[feature.label], curve, workspace, rule)
-    # A feature of the whole profile, or of pressure, has values where the variable has none.
-    score[np.isnan(workspace.within_global_range().values(variable))] = np.nan
     failed = score <= profiles.spread(threshold)
     verdicts = (score == score).view(np.int8) + failed.view(np.int8) * np.int8(flag - flags.GOOD)
     return Outcome(

@@ -18,7 +18,7 @@ from seaflag.learn.anomaly_passes import Job, Scores, Scoring, Stratum, Survey, 
 from seaflag.learn.features import FeatureChoice, labels_in
 from seaflag.learn.histogram import Histogram, add_by_key
 from seaflag.learn.options import FitOptions
-from seaflag.learn.sampling import Group
+from seaflag.learn.sampling import BAD_WEIGHT, GOOD_WEIGHT, Group
 from seaflag.learn.tails import fit_tail, percentile_bin, shortest
 from seaflag.learn.threshold import choose_cut, count_failing, score_histogram
 
@@ -171,13 +171,16 @@ def _subsets(items: list) -> list[list]:
 
 
 def _finish(draft: _Draft, scorings: Mapping[Target, Scoring], scores: _ScoreCounts, options: FitOptions) -> Fit:
+    # Counting the test group as it stands, as the paper does, gives bad values 2.5 times their weight. That offsets
+    # the faults that a first guess misses, but against experts' verdicts it only adds errors.
+    weights = (GOOD_WEIGHT, BAD_WEIGHT) if options.labels == "expert" else (1, 1)
     thresholds = []
     for labels in scorings[next(iter(draft.targets.values()))].feature_lists:
         good, bad = (
             _total(_all_scores(draft, stratum, labels, group, scores) for stratum in draft.strata).histogram
             for group in (Group.TEST_GOOD, Group.TEST_BAD)
         )
-        cut = choose_cut(good if good.total else _zeros(1), bad, options.threshold, options.false_alarm_rate)
+        cut = choose_cut(good if good.total else _zeros(1), bad, options.threshold, options.false_alarm_rate, weights)
         held_out = _total(_held_out(draft, stratum, labels, cut.log_score, scores) for stratum in draft.strata)
         thresholds.append(
             Threshold(

@@ -2,16 +2,19 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from types import SimpleNamespace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pydantic
 
 from seaflag.errors import UsageError
-from seaflag.profiles import Profiles
+from seaflag.learn.truth import in_global_range
+from seaflag.profiles import Profiles, expand_ranges
 from seaflag.qc.procedure import Procedure
 from seaflag.qc.registry import CannotRun, FeatureName, find_feature, parameter_model
-from seaflag.qc.workspace import Workspace
+from seaflag.qc.workspace import GLOBAL_RANGE, Workspace
 from seaflag.text import Settings, validation_message
 
 Steps = Literal["value", "count"]
@@ -82,12 +85,45 @@ class FeatureChoice(Settings):
         return all(getattr(workspace.references, need) is not None for need in self.needs)
 
     def values(self, workspace: Workspace, variable: str) -> np.ndarray:
-        """As float32, larger being stranger. A value outside the global range is missing, for its neighbours too."""
-        # The climatology feature looks at no neighbour, so the one that the hard limit computed will do.
-        source = workspace if self.name == "climatology" else workspace.within_global_range()
-        values = source.strangeness(self.name, variable, **self._params)
+        """As float32, larger being stranger, and NaN where the variable is missing or outside the global range.
+
+        Levels outside that range are discarded first, as in the paper. They spoil no neighbour, and a wild value
+        between two of them is still compared with the nearest possible ones.
+        """
         with np.errstate(over="ignore"):
-            return values.astype(np.float32)
+            values = workspace.strangeness(self.name, variable, **self._params).astype(np.float32)
+            if thinned := workspace.cached(("thinned", variable), lambda: _thinned(workspace, variable)):
+                levels, remainder = thinned
+                values[levels] = remainder.strangeness(self.name, variable, **self._params)
+        values[workspace.cached(("unusable", variable), lambda: _unusable(workspace, variable))] = np.nan
+        return values
+
+
+def _unusable(workspace: Workspace, variable: str) -> np.ndarray:
+    return np.flatnonzero(~in_global_range(workspace.profiles, variable))
+
+
+def _thinned(workspace: Workspace, variable: str) -> tuple[np.ndarray, Workspace] | None:
+    """The profiles that have an impossible value, without the variable's, and where their levels lie in the batch."""
+    profiles = workspace.profiles
+    impossible = {
+        name: workspace.cached(("impossible", name), partial(_impossible, workspace, name)) for name in GLOBAL_RANGE
+    }
+    affected = np.unique(np.searchsorted(profiles.offsets, np.concatenate(list(impossible.values())), "right") - 1)
+    if not len(affected):
+        return None
+    part = profiles.take(affected)
+    levels = expand_ranges(profiles.offsets[affected], part.row_size)
+    kept = ~np.isin(levels, impossible.get(variable, []))
+    one_by_one = Profiles({"row_size": np.ones(len(levels), np.int32)}, part.per_level)
+    per_profile = part.assign(per_profile={"row_size": part.count(kept).astype(np.int32)}).per_profile
+    remainder = Workspace(Profiles(per_profile, one_by_one.take(kept).per_level), workspace.references)
+    return levels[kept], remainder.using(SimpleNamespace(features=workspace._features)).within_global_range()
+
+
+def _impossible(workspace: Workspace, variable: str) -> np.ndarray:
+    low, high = GLOBAL_RANGE[variable]
+    return np.flatnonzero((workspace.values(variable) < low) | (workspace.values(variable) > high))
 
 
 def _distinct(features: tuple[FeatureChoice, ...]) -> tuple[FeatureChoice, ...]:

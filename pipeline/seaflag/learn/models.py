@@ -32,8 +32,9 @@ class _Model(Settings):
     model_format: int
     procedure: str
     procedure_digest: str
-    notes: list[str] = pydantic.Field(default_factory=list)
+    notes: list[str]
     tests: dict[str, dict[str, Any]]
+    climatology: str | None = None  # a store adds the hash of the one that it built for the fit
 
 
 def _learned_tests(procedure: Procedure) -> list[Test]:
@@ -107,7 +108,7 @@ def parse_model(data: bytes, origin: str, procedure: Procedure) -> dict[str, Any
             f"{MODEL_FORMAT}. Upgrade seaflag, or fit again."
         )
     try:
-        model = _Model.model_validate(model).model_dump()
+        model = _Model.model_validate(model).model_dump(exclude_unset=True)
     except pydantic.ValidationError as error:
         raise UsageError(f"{validation_message(error, _Model, origin)} {_FIT_AGAIN}") from None
     for test in _learned_tests(procedure):

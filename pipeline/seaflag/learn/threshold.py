@@ -13,6 +13,7 @@ import numpy as np
 from seaflag.learn.histogram import Histogram
 
 Method = Literal["fewest_errors", "false_alarm_rate"]
+Weights = tuple[int, int]  # of a false bad and a false good
 
 # Milder scores share one bin. No useful cut lies among them, and they would fill most of a histogram.
 MILDEST = 0.125
@@ -35,10 +36,10 @@ def count_failing(scores: Histogram, log_score: float) -> int:
     return int(scores.counts[scores.lowest >= -log_score].sum())
 
 
-def fewest_errors(good: Histogram, bad: Histogram) -> float:
+def fewest_errors(good: Histogram, bad: Histogram, weights: Weights = (1, 1)) -> float:
     """The cut with the fewest false bad plus false good, midway between two scores; on a tie, the lowest."""
     both = good + bad
-    gain = np.cumsum((bad.counts_at(both.keys) - good.counts_at(both.keys))[::-1])
+    gain = np.cumsum((weights[1] * bad.counts_at(both.keys) - weights[0] * good.counts_at(both.keys))[::-1])
     failing_bins = int(np.argmax(np.concatenate([[0], gain[:-1]])))
     if not failing_bins:
         return _just_beyond(both, -1)
@@ -56,7 +57,9 @@ def _just_beyond(scores: Histogram, index: int) -> float:
     return -float(np.nextafter(np.float32(scores.highest[index]), np.float32(np.inf)))
 
 
-def choose_cut(good: Histogram, bad: Histogram, method: Method, false_alarm_rate: float) -> Cut:
+def choose_cut(
+    good: Histogram, bad: Histogram, method: Method, false_alarm_rate: float, weights: Weights = (1, 1)
+) -> Cut:
     """Use `method` if the labels can bear it.
 
     Labels may be bad for reasons that no feature sees, such as a wrong date. The fewest errors then come from flagging
@@ -64,7 +67,7 @@ def choose_cut(good: Histogram, bad: Histogram, method: Method, false_alarm_rate
     """
     reason = ""
     if method == "fewest_errors":
-        log_score = fewest_errors(good, bad)
+        log_score = fewest_errors(good, bad, weights)
         caught, false_bad = count_failing(bad, log_score), count_failing(good, log_score)
         if caught >= MIN_CAUGHT and caught - false_bad >= 2 * math.sqrt(caught + false_bad):
             return Cut(log_score, method)

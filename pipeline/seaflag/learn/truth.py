@@ -34,12 +34,16 @@ def seams(profiles: Profiles) -> np.ndarray:
     return found if is_argo.all() else found & profiles.spread(is_argo)
 
 
-def eligible(profiles: Profiles, variable: str) -> np.ndarray:
-    """The levels that count: present, inside the global range (the others are trivial to find), and not at a seam."""
+def in_global_range(profiles: Profiles, variable: str) -> np.ndarray:
     values = profiles[variable]
     if (limits := GLOBAL_RANGE.get(variable.removesuffix("_2"))) is None:
-        return np.isfinite(values) & ~seams(profiles)
-    return (values >= limits[0]) & (values <= limits[1]) & ~seams(profiles)
+        return np.isfinite(values)
+    return (values >= limits[0]) & (values <= limits[1])
+
+
+def eligible(profiles: Profiles, variable: str) -> np.ndarray:
+    """The levels that count: present, inside the global range (the others are trivial to find), and not at a seam."""
+    return in_global_range(profiles, variable) & ~seams(profiles)
 
 
 def verdicts(profiles: Profiles, variable: str, labels: np.ndarray | None = None) -> np.ndarray:

@@ -60,7 +60,8 @@ def is_configuration(content: Mapping[str, Any]) -> bool:
 def translate(content: Mapping[str, Any], origin: str, folder: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The procedure file that does the same, and notes for the user."""
     tests: dict[str, dict[str, Any]] = {}
-    lacking, folded = [], {}
+    folded: dict[str, dict[str, None]] = {}
+    lacking = []
     sections = _sections(content, origin, folder, 0)
     for section, table in sections.items():
         for key, given in table.items():
@@ -89,7 +90,7 @@ def translate(content: Mapping[str, Any], origin: str, folder: Path) -> tuple[di
     for source, variables in folded.items():
         if heirs := [name for name in variables if name != "common"]:
             tests[f"bad_{source}"] = {"test": "inherit", "source": source, "variables": heirs}
-    notes = ()
+    notes: tuple[str, ...] = ()
     if re.search("(woa|cars)_?normbias", repr(sections), re.IGNORECASE):
         notes = (f"{Path(origin).name}: WOA and CARS comparisons use the run's own climatology.",)
     return {"description": "From a CoTeDe configuration", "tests": tests}, notes

@@ -166,6 +166,15 @@ class Parameters(Settings):
 
     model_config = pydantic.ConfigDict(allow_inf_nan=False)
 
+    @pydantic.field_validator("*", mode="wrap")
+    @classmethod
+    def _not_a_switch(cls, given: Any, validate: Callable[[Any], Any]) -> Any:
+        """`limit = false` must not become a limit of 0."""
+        value = validate(given)
+        if isinstance(given, bool) and not isinstance(value, bool):
+            raise ValueError("should be a number. To drop a test, write enabled = false")
+        return value
+
 
 def parameter_model(entry: Test | Feature) -> type[Parameters]:
     """The settings that the function's signature describes."""

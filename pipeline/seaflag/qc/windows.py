@@ -15,7 +15,7 @@ _compiled = numba.njit(cache=True, nogil=True)
 
 
 @_compiled
-def _blank_ends(result: np.ndarray, offsets: np.ndarray, head: int, tail: int, blank: float) -> None:
+def _blank_ends(result: np.ndarray, offsets: np.ndarray, head: np.int64, tail: np.int64, blank: float) -> None:
     for profile in range(len(offsets) - 1):
         start, stop = offsets[profile], offsets[profile + 1]
         for level in range(start, min(start + head, stop)):

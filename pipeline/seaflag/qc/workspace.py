@@ -29,6 +29,7 @@ class Workspace:
     def __init__(self, profiles: Profiles, references: References | None = None) -> None:
         self.profiles = profiles
         self.references = references or References()
+        self.unmasked = profiles  # as they were before `without` hid any values
         self._cache: dict[Hashable, Any] = {}
         # These are shared with the workspaces made from this one.
         self._features: dict[str, Feature] = {}
@@ -132,7 +133,11 @@ class Workspace:
         hidden = {
             name: np.where(mask, np.float32("nan"), self.values(name)) for name, mask in masks.items() if mask.any()
         }
-        return self._derive(self.profiles.assign(per_level=hidden)) if hidden else self
+        if not hidden:
+            return self
+        derived = self._derive(self.profiles.assign(per_level=hidden))
+        derived.unmasked = self.unmasked
+        return derived
 
     def second_sensors(self) -> "Workspace":
         """The same batch with the second pair of sensors under the names of the first."""

@@ -45,7 +45,7 @@ def _may_be_float(profiles: Profiles) -> np.ndarray:
 
 
 def _placed_in_time(profiles: Profiles, flags: dict[str, np.ndarray]) -> np.ndarray:
-    return (profiles["platform"] != "") & ~np.isnat(profiles["time"]) & ~is_bad(flags.get("time_flag", np.int8(0)))
+    return (profiles["platform"] != "") & ~np.isnat(profiles["time"]) & ~is_bad(flags.get("time_flag", np.zeros(1)))
 
 
 def _identity(profiles: Profiles) -> Table:
@@ -209,4 +209,4 @@ def frozen_profile(
     temperature, salinity = changes("temperature"), changes("salinity")
     # Without salinity the differences are NaN, and temperature decides.
     frozen = (temperature < temperature_limits).all(axis=1) & ~(salinity >= salinity_limits).any(axis=1)
-    return spread_flags(workspace, verdict(~np.isnan(temperature[:, 0]), frozen, flag))
+    return spread_flags(workspace, verdict(~np.isnan(temperature[:, 0]), np.asarray(frozen), flag))

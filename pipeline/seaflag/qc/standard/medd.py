@@ -97,7 +97,8 @@ def _usable_levels(workspace: Workspace) -> tuple[np.ndarray, np.ndarray, np.nda
     """The levels in order of pressure, how many each profile has, and whether it has salinity."""
     profiles, pressure, on_track = workspace.profiles, workspace.values("pressure"), workspace.on_track()
     salinity_present = ~np.isnan(workspace.values("salinity"))
-    has_salinity = profiles.count(salinity_present) > 0
+    # A float whose salinity is all bad still has salinity. The rules for temperature alone fail sound deep water.
+    has_salinity = profiles.count(np.isfinite(workspace.unmasked["salinity"])) > 0
     usable = ~np.isnan(pressure) & ~np.isnan(workspace.values("temperature"))
     usable &= salinity_present | ~profiles.spread(has_salinity)
     if on_track is not None:

@@ -7,7 +7,7 @@ import numpy as np
 import pydantic
 
 from seaflag.errors import suggest
-from seaflag.flags import BAD, PROBABLY_BAD
+from seaflag.flags import BAD
 from seaflag.qc.outline import TARGETS
 from seaflag.qc.registry import PER_PROFILE, Flag, test
 from seaflag.qc.standard.common import ARGO, EUROGOOS, GTSPP, spread_flags
@@ -26,7 +26,7 @@ def inherit(
     variable: str,
     *,
     source: Annotated[str, pydantic.AfterValidator(_known)],
-    at_least: Flag = PROBABLY_BAD,
+    at_least: Flag = 3,
     flags_so_far: Mapping[str, np.ndarray],
 ) -> np.ndarray:
     """The flag that `source` has so far, where that is `at_least` or worse."""

@@ -110,6 +110,13 @@ def test_a_missing_web_file_and_an_unusable_cache_are_named(tmp_path, published,
         means(ReferenceOptions(climatology=published, cache=published / ATLAS))
 
 
+def test_a_file_that_a_worker_cannot_see_is_named(published):
+    references = load_references(ReferenceOptions(grey_list=published / "ar_greylist.txt"))
+    (published / "ar_greylist.txt").unlink()
+    with pytest.raises(UsageError, match=r"Cannot read .*ar_greylist\.txt on this machine"):
+        references.grey_list()
+
+
 def test_s3_with_storage_options(tmp_path, published):
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()

@@ -17,7 +17,7 @@ CELL_DEGREES = 2.5
 ROWS, COLUMNS = 72, 144
 SEASONS = 4
 FOLDS = 4
-PLATFORMS_KEPT = 8  # for each cell, season, fold, variable and depth
+PLATFORMS_KEPT = 10  # for each cell, season, fold, variable and depth
 
 # 450, 750 and 1,950 m are just above where XBTs and floats stop.
 DEPTHS = np.array(

@@ -13,7 +13,7 @@ from seaflag.reference.axes import is_gridded, read_axis, read_grid
 from seaflag.reference.files import ReferenceFile, as_floats
 from seaflag.reference.grid import Grid
 
-BAND_BYTES = 96 * 2**20  # of the copy, made at once
+BAND_BYTES = 32 * 2**20  # of the copy, made at once
 
 
 @dataclass(frozen=True)

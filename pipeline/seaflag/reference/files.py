@@ -81,7 +81,11 @@ class ReferenceFile:
         return {"url": str(self), "size": self.size, "version": self.version}
 
     def local_path(self) -> Path:
-        return Path(self.url) if remote.is_local(self.url) else self.cache.get(f"{self.key}.download", self._download)
+        if not remote.is_local(self.url):
+            return self.cache.get(f"{self.key}.download", self._download)
+        if not os.access(self.url, os.R_OK):
+            raise UsageError(f"Cannot read {self} on this machine. Put it where every worker can read it, or at a URL.")
+        return Path(self.url)
 
     def _download(self, target: Path) -> None:
         fs, path = remote.filesystem(self.url, self.storage_options)

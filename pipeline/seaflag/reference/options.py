@@ -31,10 +31,10 @@ _LARGEST_GREY_LIST = 64 * 2**20
 class ReferenceOptions(Settings):
     """`climatology` is "archive", "none", or where WOA or CARS files are: a file, a folder or a pattern."""
 
-    climatology: str = pydantic.Field("archive", min_length=1)
-    relief: str | None = pydantic.Field(None, min_length=1)
-    grey_list: str | None = pydantic.Field(None, min_length=1)
-    cache: str | None = pydantic.Field(None, min_length=1)
+    climatology: str = pydantic.Field(default="archive", min_length=1)
+    relief: str | None = pydantic.Field(default=None, min_length=1)
+    grey_list: str | None = pydantic.Field(default=None, min_length=1)
+    cache: str | None = pydantic.Field(default=None, min_length=1)
 
     @pydantic.field_validator("climatology", "relief", "grey_list", "cache", mode="before")
     @classmethod
@@ -122,5 +122,5 @@ def _read_grey_list(file: ReferenceFile) -> Table:
         raise UsageError(f"grey_list: {file} is too large to be a grey list. Name Argo's ar_greylist.txt.")
     try:
         return parse_grey_list(file.local_path().read_bytes(), str(file))
-    except (InputError, PermissionError) as error:
+    except InputError as error:
         raise UsageError(f"grey_list: {error}") from error

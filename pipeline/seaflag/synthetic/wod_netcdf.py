@@ -61,7 +61,7 @@ def _extend(dataset: Any, dimension: str, columns: dict[str, np.ndarray]) -> Non
             )
             dimensions = (dimension, "strnlensmall")[: values.ndim]
             chunks = (4096 if dimension == "casts" else 65536, _TEXT_WIDTH)[: values.ndim]
-            _define(dataset, name, values, dimensions, fill_value=fill, chunksizes=chunks)
+            _define(dataset, name, values, dimensions, fill_value=fill, chunksizes=chunks, chunk_cache=2**20)
         dataset[name][start : start + len(values)] = values
 
 

@@ -120,23 +120,27 @@ def context_profile(
         name: profiles.per_profile.get(_PREFIX + name, np.full(len(profiles), np.nan if kind[0] == "f" else 0, kind))
         for name, kind in EVIDENCE.items()
     }
-    score = whole.temperature_score(evidence)
+    score, level_score = whole.temperature_score(evidence), _level_scores(workspace).get(variable)
     if variable == "temperature":
         columns = {"offset": evidence["warmth"], "compared_from": evidence["warmth_top"]}
     else:
+        columns = _salinity_columns(evidence)
+        if level_score is not None:
+            evidence = whole.without_local_faults(evidence, profiles, level_score)
         # A wrong temperature spoils the salinity too.
         score = np.fmax(whole.salinity_score(evidence, fitted["offset"]), np.where(score > -2, score, np.nan))
-        columns = _salinity_columns(evidence)
+    missing = np.isnan(workspace.values(variable))
+    score[profiles.count(missing) == profiles.row_size] = np.nan
     threshold = fitted["thresholds"][operating_point]
     columns |= {
         "profile_score": score,
         "threshold": np.full(len(profiles), threshold, np.float32),
         "neighbours": np.nan_to_num(evidence["neighbours"]).astype(np.int16),
     }
-    combined = np.fmax(
-        profiles.spread(np.maximum(score, levels.LEAST_SCORE)), _level_scores(workspace).get(variable, np.nan)
-    )
-    combined[np.isnan(workspace.values(variable))] = np.nan
+    combined = profiles.spread(np.maximum(score, levels.LEAST_SCORE))
+    if level_score is not None:
+        np.fmax(combined, level_score, out=combined)
+    combined[missing] = np.nan
     return Outcome(profiles.spread(flags_of(score, threshold)), combined, per_profile=columns, attrs=_attrs(variable))
 
 

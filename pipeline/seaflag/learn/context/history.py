@@ -22,8 +22,10 @@ _BLOCK = 2048
 
 EVIDENCE = {
     **dict.fromkeys(COMPARISON, "float32"),
-    **dict.fromkeys(("deviations", "lasting_deviations", "lasting_offset", "worst_before", "worst_after"), "float32"),
-    "course": "int8", "onset_cycle": "int32", "onset_day": "float64",
+    **dict.fromkeys(("deviations", "lasting_deviations", "lasting_offset"), "float32"),
+    "course": "int8",
+    "onset_cycle": "int32",
+    "onset_day": "float64",
 }
 
 
@@ -91,8 +93,6 @@ def _without_life(table: Table, deviations: np.ndarray) -> Table:
     return {
         "lasting_deviations": deviations,
         "lasting_offset": table["offset"],
-        "worst_before": np.abs(deviations),
-        "worst_after": np.abs(deviations),
         "course": np.zeros(length(table), np.int8),
         "onset_cycle": np.full(length(table), -1, np.int32),
         "onset_day": np.full(length(table), np.nan),
@@ -107,34 +107,21 @@ def _along_life(table: Table, deviations: np.ndarray, hindsight: bool) -> Table:
     # The latest compared profile at or before each profile, as an index into `compared`.
     latest = np.searchsorted(compared, np.arange(len(platform)), side="right") - 1
 
-    def window(before: int, after: int) -> tuple[np.ndarray, np.ndarray]:
-        place = latest[:, None] + np.arange(-before, after * hindsight + 1)
-        rows = compared[place.clip(0, len(compared) - 1)]
-        inside = (place >= 0) & (place < len(compared)) & (platform[rows] == platform[:, None])
-        return rows, inside & (np.abs(day[rows] - day[:, None]) <= _SIDE_DAYS)
+    place = latest[:, None] + np.arange(-_SIDE, _SIDE * hindsight + 1)
+    rows = compared[place.clip(0, len(compared) - 1)]
+    inside = (place >= 0) & (place < len(compared)) & (platform[rows] == platform[:, None])
+    inside &= np.abs(day[rows] - day[:, None]) <= _SIDE_DAYS
+    count = inside.sum(axis=1, keepdims=True)
 
-    def median(values: np.ndarray, rows: np.ndarray, inside: np.ndarray) -> np.ndarray:
-        ordered, count = np.sort(np.where(inside, values[rows], np.nan), axis=1), inside.sum(axis=1, keepdims=True)
+    def median(values: np.ndarray) -> np.ndarray:
+        ordered = np.sort(np.where(inside, values[rows], np.nan), axis=1)
         middle = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1).mean(axis=1)
-        return np.where(np.isnan(middle), values, middle)
+        # One other profile is too little to condemn a profile that was not compared itself.
+        return np.where(count[:, 0] < 2, values, middle)
 
-    around = window(_SIDE, _SIDE)
-    lasting, lasting_offset = median(deviations, *around), median(table["offset"], *around)
-    recent = np.abs(median(deviations, *window(2, 0)))
-    return {
-        "lasting_deviations": lasting,
-        "lasting_offset": lasting_offset,
-        "worst_before": _running_maximum(np.abs(lasting), platform),
-        "worst_after": _running_maximum(recent[::-1], platform[::-1])[::-1] if hindsight else recent,
-        **_onsets(table, deviations, lasting, compared, latest),
-    }
-
-
-def _running_maximum(values: np.ndarray, platform: np.ndarray) -> np.ndarray:
-    """Of each platform's values so far, in hundredths. Each platform's start above all earlier ones."""
-    floor = np.cumsum(np.r_[0, platform[1:] != platform[:-1]]) << 20
-    hundredths = np.rint(np.nan_to_num(values) * 100).astype(np.int64)
-    return ((np.maximum.accumulate(floor + hundredths) - floor) / 100).astype(np.float32)
+    lasting = median(deviations)
+    onsets = _onsets(table, deviations, lasting, compared, latest)
+    return {"lasting_deviations": lasting, "lasting_offset": median(table["offset"]), **onsets}
 
 
 def _onsets(

@@ -21,7 +21,7 @@ ProfilePart = Literal["neighbours", "screening", "history", "experts"]
 
 # Weights set by hand. They serve without the experts, and a fit starts from them.
 STABILITY_RULE = dict(zip((*stability.FEATURES, INTERCEPT), (1.0, 0.5, 0.5, 1.0, 1.0, -5.5), strict=True))
-OFFSET_RULE = dict(zip((*whole.FEATURES, INTERCEPT), (0.8, 0.8, 0.0, 0.0, 0.0, -5.6), strict=True))
+OFFSET_RULE = dict(zip((*whole.FEATURES, INTERCEPT), (0.8, 0.8, 0.0, -5.6), strict=True))
 
 _Number = Annotated[float, pydantic.Field(ge=-1000, le=1000)]
 _PerCell = Annotated[list[_Number], pydantic.Field(min_length=tails.N_CELLS, max_length=tails.N_CELLS)]

@@ -21,6 +21,8 @@ _SCREENING_STRIDE = 2
 _SUSPECT_OFFSET, _SUSPECT_DEVIATIONS = 0.015, 2.0
 
 _TEMPERATURE_LEVELS, _FEWEST_TEMPERATURES = 4, 12
+_DECILES_APART = 2.56  # the first and the ninth, in standard deviations
+_LEAST_SPREAD = 0.05
 
 COMPARISON = ("offset", "uncertainty", "top", "bottom", "neighbours", "warmth", "warmth_deviations", "warmth_top")
 
@@ -152,29 +154,34 @@ def _pick(
 
 
 def _warmth(own: Water, others: Water, peers: Peers) -> Table:
-    """The least departure of the deepest temperatures from the neighbours', if they all depart the same way."""
+    """The least departure of the deepest temperatures from the neighbours', if it is of a kind that no sea makes."""
     rows = np.arange(len(own.theta))[:, None]
     # Profiles that reach below the floats' 2,000 dbar have too few neighbours there.
     present = np.isfinite(own.theta) & (PRESSURES <= 2000)
     deepest = len(PRESSURES) - 1 - present[:, ::-1].argmax(axis=1)
-    levels = np.maximum(deepest[:, None] - np.arange(_TEMPERATURE_LEVELS), FIRST_COMPARED)
+    deep = np.maximum(deepest[:, None] - np.arange(_TEMPERATURE_LEVELS), FIRST_COMPARED)
 
-    def departure(values: np.ndarray, other_values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        around = np.where(
-            peers.index[:, None, :] >= 0, other_values[peers.index[:, None, :], levels[..., None]], np.nan
-        )
+    def departure(values: np.ndarray, theirs: np.ndarray, levels: np.ndarray, which: np.ndarray) -> list[np.ndarray]:
+        index, levels = peers.index[which, None, :], levels[which]
+        around = np.where(index >= 0, theirs.take(index * len(PRESSURES) + levels[..., None]), np.float32("nan"))
         around.sort(axis=2)
         count = np.isfinite(around).sum(axis=2, keepdims=True)
         low, middle, high = (np.take_along_axis(around, count * tenths // 10, 2)[..., 0] for tenths in (1, 5, 9))
         enough = count[..., 0] >= _FEWEST_TEMPERATURES
-        return np.where(enough, values[rows, levels] - middle, np.nan), (high - low) / 2.56
+        return [np.where(enough, values[rows[which], levels] - middle, np.nan), (high - low) / _DECILES_APART]
 
-    warmth, spread = departure(own.theta, others.theta)
-    deviations = warmth / (spread + 0.05)
-    # Water that is both warm and salty, or cold and fresh, is a real water mass: an outflow, or a lens of one.
-    theta, pressure = own.theta[rows, levels], PRESSURES[levels]
-    by_salt = departure(own.salinity, others.salinity)[0] * density_per_salinity(theta, pressure)
-    by_heat = warmth * density_per_degree(theta, np.full_like(theta, 35), pressure)
-    deviations[by_salt * by_heat < -0.5 * by_heat * by_heat] = 0
+    warmth, spread = departure(own.theta, others.theta, deep, rows[:, 0])
+    deviations = warmth / (spread + _LEAST_SPREAD)
     least = np.maximum(deviations.min(axis=1), 0) - np.minimum(deviations.max(axis=1), 0)
-    return {"warmth": warmth.mean(axis=1), "warmth_deviations": least, "warmth_top": pressure[:, -1]}
+    odd, offset = np.flatnonzero(least > 2), warmth.mean(axis=1)
+
+    # Water that is both warm and salty, or cold and fresh, is a real water mass: an outflow, or a lens of one.
+    theta, pressure = own.theta[rows[odd], deep[odd]], PRESSURES[deep[odd]]
+    by_salt = departure(own.salinity, others.salinity, deep, odd)[0] * density_per_salinity(theta, pressure)
+    by_heat = warmth[odd] * density_per_degree(theta, np.full_like(theta, 35), pressure)
+    balanced = (by_salt * by_heat < -0.5 * by_heat * by_heat).any(axis=1)
+    # A sensor's offset reaches the top of the profile, while a ring's fades under the mixed layer.
+    upper, upper_spread = departure(own.theta, others.theta, np.zeros_like(deep[:, :1]), odd)
+    fades = (upper[:, 0] * np.sign(offset[odd]) + upper_spread[:, 0]) < 0.5 * np.abs(offset[odd])
+    least[odd[balanced | fades]] = 0
+    return {"warmth": offset, "warmth_deviations": least, "warmth_top": PRESSURES[deep[:, -1]]}

@@ -20,6 +20,7 @@ _NOISE = 0.001
 _WORTH_A_LOOK = 0.02
 _GREATEST_STEP, _GREATEST_LIGHTNESS = 0.02, 0.3
 _INVERSIONS_FADE_DBAR, _LIGHTNESS_FADES_DBAR = 40.0, 150.0
+_FULL_REACH_DBAR = 1000.0
 # Where warm intrusions abound, the two sensors' different lags make inversions out of good water.
 _LAG_ALLOWANCE, _LAG_WINDOW = 12.0, 40
 
@@ -83,11 +84,13 @@ def _measure(
             heaviest = max(heaviest, min(density[i], density[min(i + 1, size - 1)], density[max(i - 1, 0)]))
         if greatest < _WORTH_A_LOOK:
             continue
+        # In a shallow cast, the whole depth would be near any inversion.
+        reach = min(1.0, max(pressure[top + size - 1] - pressure[top], 1.0) / _FULL_REACH_DBAR)
         for column, start, stop, way in ((1, 0, size, 1), (2, size - 1, -1, -1)):
             inversions, lightness = 0.0, 0.0
             for i in range(start, stop, way):
                 if i != start:
-                    distance = abs(pressure[top + i] - pressure[top + i - way])
+                    distance = abs(pressure[top + i] - pressure[top + i - way]) / reach
                     inversions = (inversions + inversion[max(i, i - way)]) / (1 + distance / _INVERSIONS_FADE_DBAR)
                     lightness /= 1 + distance / _LIGHTNESS_FADES_DBAR
                 lightness = max(lightness, min(own[i, 0], _GREATEST_LIGHTNESS))

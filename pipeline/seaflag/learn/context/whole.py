@@ -7,12 +7,14 @@ import numpy as np
 from seaflag.corpus import Table
 from seaflag.learn.context import logistic
 from seaflag.learn.context.levels import GREATEST_SCORE
+from seaflag.profiles import Profiles
 
-FEATURES = ("own_offset", "lasting_offset", "worst_before", "worst_after", "saltiness")
+FEATURES = ("own_offset", "lasting_offset", "saltiness")
 
 _GREATEST_DEVIATIONS = 10.0
 # So far from its neighbours a profile is bad, whatever the labels that the weights came from.
 _CERTAIN_DEVIATIONS = 10.0
+_EXPLAINING_SHARE = 0.25
 _WARMTH_DEVIATIONS_AT_ZERO, _WARMTH_DEVIATIONS_PER_UNIT = 7.0, 1.25
 
 
@@ -20,9 +22,21 @@ def features(evidence: Table) -> np.ndarray:
     """A row of `FEATURES` for each profile, NaN if it was compared with nothing. Offsets are in standard errors."""
     lasting = evidence["lasting_deviations"]
     own = np.where(np.isnan(evidence["deviations"]), lasting, evidence["deviations"])
-    columns = [np.abs(own), np.abs(lasting), evidence["worst_before"], evidence["worst_after"]]
+    columns = [np.abs(own), np.abs(lasting)]
     # Failing cells mostly read salty, while fresh offsets are more often the ocean's.
     return np.column_stack([*np.minimum(columns, _GREATEST_DEVIATIONS), np.clip(lasting, -1, 1)]).astype(np.float64)
+
+
+def without_local_faults(evidence: Table, profiles: Profiles, level_score: np.ndarray) -> Table:
+    """Set aside a profile's own salinity offset where a bad stretch of it explains that, so the rest is not blamed."""
+    offset = np.abs(evidence["deviations"]) > 2
+    few, failed = profiles.take(offset), level_score[profiles.spread(offset)] > 0
+    top, bottom = (few.spread(evidence[name][offset]) for name in ("top", "bottom"))
+    compared = (few["pressure"] >= top) & (few["pressure"] <= bottom)
+    explained = few.count(failed & compared) > _EXPLAINING_SHARE * few.count(compared)
+    deviations = evidence["deviations"].copy()
+    deviations[np.flatnonzero(offset)[explained]] = np.nan
+    return evidence | {"deviations": deviations}
 
 
 def temperature_score(evidence: Table) -> np.ndarray:

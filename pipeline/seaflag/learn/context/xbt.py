@@ -11,7 +11,8 @@ from seaflag.profiles import Profiles, expand_ranges
 _PROBES = ("xbt", "xctd")
 
 # A thermistor takes about this far to come from the deck's temperature to the sea's.
-_SETTLING_DBAR, _TRANSIENT, _TRANSIENT_REACH = 4.0, 0.25, 25.0
+_SETTLING_DBAR, _TRANSIENT, _TRANSIENT_REACH = 4.0, 0.25, 12.0
+_DAYS_HEAT = 0.15  # °C per dbar
 # A broken wire drives the reading to one end of the recorder's scale.
 _WARM_END, _COLD_END, _BREAK = 31.0, -2.0, 2.0
 # In warm seas, water all but never warms with depth. A probe that lies on the bottom heats itself.
@@ -47,7 +48,7 @@ def _surface_transient(profiles: Profiles, series: Series) -> tuple[np.ndarray, 
     slope = np.abs(values[settled + 1] - values[settled]) / np.maximum(pressure[settled + 1] - pressure[settled], 1)
     distance = np.abs(pressure[settled] - pressure[places])
     # The sea itself may slope as it does just below, and its top few metres may hold the day's heat.
-    allowed = _TRANSIENT + (slope + 0.03) * distance
+    allowed = _TRANSIENT + (slope + _DAYS_HEAT * (values[places] > values[settled])) * distance
     return places, np.abs(values[places] - values[settled]) / allowed * (distance <= _TRANSIENT_REACH)
 
 

@@ -75,6 +75,7 @@ def test_inheritance_and_the_oldest_layout(load):
         (of_temperature(spike={}), ["temperature.spike", "'threshold' is needed"]),
         (of_temperature(profile_envelop={"layers": 3}), ["profile_envelop", "revision 0.22"]),
         (of_temperature(spike={"threshold": -1}), ["spike", "greater than or equal to 0"]),
+        (of_temperature(global_range={"minval": None, "maxval": 40}), ["global_range", "revision 0.22"]),
         ({"revision": "0.3", "variables": {}}, ["up to 0.22"]),
         ({"variables": {"sea_water_temprature": {}}}, ["Did you mean 'sea_water_temperature'?"]),
         ({"inherit": "old"}, ["circle"]),

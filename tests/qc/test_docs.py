@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pytest
 
-import seaflag
-import seaflag.learn.models  # registers the learned tests
+import seaflag.learn.models  # noqa: F401 (registers the learned tests)
 from seaflag.qc import registry
 from seaflag.qc.procedure import load_procedure, preset_names
 from seaflag.qc.regions import NAMED

@@ -1,3 +1,6 @@
+import copy
+import json
+import random
 import re
 import tomllib
 from pathlib import Path
@@ -8,6 +11,7 @@ import seaflag.learn.models  # noqa: F401 (registers the learned tests)
 from seaflag.errors import UsageError
 from seaflag.qc.procedure import load_procedure, preset_names
 from seaflag.qc.render import to_toml
+from tests.peers import cotede_preset_path
 from tests.qc.support import cast, failed, run
 
 EXAMPLE = Path(__file__).parents[2] / "configs" / "custom_procedure.toml"
@@ -175,3 +179,31 @@ def test_all_31_bits_work():
     verdicts = run(procedure, cast(temperature=[-1, 8.5, 99]))
     assert verdicts.per_level["temperature_failed"].tolist() == [0, 2**9 - 1, 2**31 - 1]
     assert set(verdicts.per_level["temperature_tested"]) == {2**31 - 1}
+
+
+def places(value):
+    """Every container in a document, with each of its keys."""
+    for key in value if isinstance(value, dict) else range(len(value)):
+        yield value, key
+        if isinstance(value[key], dict | list):
+            yield from places(value[key])
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", ["argo", "fuzzy", "gtspp", "argo.json", "cotede.json", "fuzzylogic.json"])
+def test_a_wrong_value_anywhere_is_refused_or_runs(name):
+    if name.endswith(".json"):
+        document = json.loads(cotede_preset_path(name.removesuffix(".json")).read_text())
+    else:
+        document = tomllib.loads(to_toml(load_procedure(name)))
+    wrong = [None, True, -1, 0, 10**30, 1e300, "", "time", "spike", [], [1], ["a"], {}, {"a": 1}]
+    choose, refused = random.Random(0).choice, 0
+    for _ in range(30):
+        changed = copy.deepcopy(document)
+        container, key = choose(list(places(changed)))
+        container[key] = choose(wrong)
+        try:
+            run(changed, cast(temperature=[9, 8, 20, 6, 5, 4, 3], salinity=35.0, latitude=35, longitude=20))
+        except UsageError:
+            refused += 1
+    assert refused > 10

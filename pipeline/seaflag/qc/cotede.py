@@ -212,7 +212,8 @@ def _of_a_variable(kind: str, given: Mapping[str, Any], variable: str) -> tuple[
 
 
 def _span(given: Mapping[str, Any]) -> dict[str, Any]:
-    return {"min": given["minval"], "max": given["maxval"]}
+    # A null would otherwise mean no limit.
+    return {"min": float(given["minval"]), "max": float(given["maxval"])}
 
 
 def _outline(text: str) -> list[list[float]]:

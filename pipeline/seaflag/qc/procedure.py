@@ -101,7 +101,9 @@ def _read(given: str, folder: Path) -> _Document:
     except OSError as error:
         raise UsageError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
     origin = str(path)
-    is_json = len(data) <= MAX_SETTINGS_BYTES and decode_text(data, origin).lstrip().startswith("{")
+    is_json = len(data) <= MAX_SETTINGS_BYTES and (
+        path.suffix.lower() == ".json" or decode_text(data, origin).lstrip().startswith("{")
+    )
     content = cotede.load_json(data, origin) if is_json else load_toml(data, origin)
     return _document(content, origin, re.sub(r"[^A-Za-z0-9_-]+", "_", path.stem).strip("_-")[:64], path.parent)
 

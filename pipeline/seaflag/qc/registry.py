@@ -240,4 +240,6 @@ def in_order(*names: str) -> Callable[[Mapping[str, Any]], None]:
 
 # Types for parameters.
 FeatureName = Annotated[str, pydantic.AfterValidator(_known_feature)]
-Flag = Literal[2, 3, 4]
+Flag = Annotated[
+    Literal[2, 3, 4], pydantic.BeforeValidator(lambda flag: int(flag) if flag in ("2", "3", "4") else flag)
+]

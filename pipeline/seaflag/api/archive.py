@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -19,14 +19,25 @@ from seaflag.stages import run as running
 from seaflag.stages.job import Job
 from seaflag.stages.lazy_columns import lazy_columns
 from seaflag.store.snapshot import Snapshot, View
+from seaflag.store.state import Layer
 from seaflag.text import validated
 from seaflag.version import __version__
 from seaflag.views import dataset as datasets
 from seaflag.views import export as exports
+from seaflag.views.compare import choose_layers, compare_layers
+from seaflag.views.html import archive_html
 from seaflag.views.info import store_info
+from seaflag.views.inspection import Inspection, has_tails, rows_of
+from seaflag.views.output import destination, write_whole
+from seaflag.views.reasons import compares_platforms
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
+
+    from seaflag.api.review import Review
+
+Names = str | int | Iterable[str | int]
 
 
 class Archive:
@@ -45,6 +56,9 @@ class Archive:
         layers = ", ".join(self.layers) or "none"
         return f"<seaflag.Archive {self.url}: {size['profile']:,} profiles, {size['obs']:,} levels; layers: {layers}>"
 
+    def _repr_html_(self) -> str:
+        return archive_html(store_info(self._snapshot, commits=0))
+
     @property
     def url(self) -> str:
         return self._snapshot.storage.url
@@ -61,8 +75,8 @@ class Archive:
         self,
         layer: str | None = None,
         *,
-        ids: str | Sequence[str] = (),
-        platforms: str | int | Sequence[str | int] = (),
+        ids: Names | None = None,
+        platforms: Names | None = None,
         region: str | Sequence[float] | None = None,
         start: Any = None,
         end: Any = None,
@@ -70,15 +84,14 @@ class Archive:
         """The current profiles, with a layer's flags if one is named.
 
         The whole archive comes back lazy. A selection by ids, platforms, region (west, south, east, north) or dates
-        is looked up in the indexes, and only those profiles are read.
+        is looked up in the indexes, and only those profiles are read. Conditions narrow each other.
         """
         view = self._snapshot.view(layer)
-        if all(condition is None or np.size(condition) == 0 for condition in (ids, platforms, region, start, end)):
+        if all(condition is None for condition in (ids, platforms, region, start, end)):
             columns = lazy_columns(view, self._config.cluster.partition_levels)
             result = datasets.columns_to_dataset(columns["profile"], columns["obs"], _column_attrs(view))
         else:
-            chosen = load_config(ingest={"platforms": platforms, "region": region, "start": start, "end": end}).ingest
-            rows = lookup.select(self._snapshot, chosen, [ids] if isinstance(ids, str) else list(ids))
+            rows = self._select(ids, platforms, region=region, start=start, end=end)
             result = datasets.to_dataset(_without_row(view.read_rows(rows)), _column_attrs(view))
         return result.assign_attrs(self._provenance(layer))
 
@@ -96,12 +109,79 @@ class Archive:
     def export(self, path: PathLike, layer: str | None = None, **options: Any) -> dict[str, Any]:
         """Write netCDF, Parquet or CSV. `options`: region, start, end, instruments, good_only and qartod."""
         chosen = validated(exports.ExportOptions, {k: v for k, v in options.items() if v is not None}, "export")
-        layer = self._layer(layer) if layer or self.layers else None
+        layer = self._any_layer(layer)
         with self._job() as job:
             corpus = job.corpus(layer, self._snapshot)
             batches = map(_without_row, corpus.stream("Exporting"))
             counts = exports.export(path, batches, _column_attrs(corpus.view), self._provenance(layer), chosen)
         return {"path": os.fspath(path), "layer": layer, **asdict(counts)}
+
+    def report(self, path: PathLike, layer: str | None = None) -> dict[str, Any]:
+        """Write one self-contained HTML file about a layer."""
+        from seaflag.views.report.page import report_page
+
+        target = destination(path, (".html", ".htm"))
+        with self._job() as job:
+            subject = self._inspect(job, self._layer(layer))
+            write_whole(target, report_page(subject).encode())
+        return {"path": os.fspath(path), "layer": subject.label}
+
+    def compare(self, first: str | None = None, second: str | None = None) -> dict[str, Any]:
+        """What changed from one layer to another. What `seaflag compare --json` prints.
+
+        One layer is compared with its previous version, or else with the latest other layer. With none, that is done
+        for the layer that was last made again.
+        """
+        layers = choose_layers(self._snapshot.state, first, second, default=self._layer(None))
+        with self._job() as job:
+            return compare_layers(job, self._snapshot, *layers)
+
+    def explain(self, profile_id: str, layer: str | None = None) -> list[str]:
+        """A sentence for each reason why values of this profile were flagged."""
+        return self._inspect(self._job(), self._layer(layer)).explain(profile_id)
+
+    def suspects(self, layer: str | None = None, *, limit: int = 50) -> list[dict[str, Any]]:
+        """The platforms that a `context` layer finds offset from their neighbours, worst first."""
+        with self._job() as job:
+            return self._inspect(job, layer or self._suitable(compares_platforms)).suspects(limit)
+
+    def plot_profile(self, profile_id: str, layer: str | None = None, *, variables: Names = ()) -> "Figure":
+        """One profile, with its flags and the climatology."""
+        return self._inspect(self._job(), self._any_layer(layer)).plot_profile(profile_id, _names(variables))
+
+    def plot_platform(self, platform: str | int, layer: str | None = None, *, variables: Names = ()) -> "Figure":
+        """The profiles of a platform, or of a cruise without one, in order of time and with their flags."""
+        return self._inspect(self._job(), self._any_layer(layer)).plot_platform(str(platform), _names(variables))
+
+    def plot_fit(self, layer: str | None = None) -> "Figure":
+        """Each feature's tail, and the curve that the layer's anomaly model fitted to it."""
+        return self._inspect(self._job(), layer or self._suitable(has_tails)).plot_fit()
+
+    def review(self, layer: str | None = None) -> "Review":
+        """The loop of confirming or correcting a layer's worst disagreements, and recalibrating."""
+        from seaflag.api.review import Review
+
+        return Review(self._config, self._layer(layer), self._client)
+
+    def _select(self, ids: Names | None, platforms: Names | None, **others: Any) -> np.ndarray:
+        wanted_ids, wanted_platforms = (None if given is None else _names(given) for given in (ids, platforms))
+        conditions = load_config(ingest={"platforms": wanted_platforms, **others}).ingest
+        if [] in (wanted_ids, wanted_platforms):  # a search that found nothing must not select everything
+            return np.empty(0, np.int64)
+        if wanted_ids:
+            rows_of(self._snapshot, wanted_ids)  # refuses an id that would be silently absent
+        return lookup.select(self._snapshot, conditions, wanted_ids or ())
+
+    def _inspect(self, job: Job, label: str | None) -> Inspection:
+        return Inspection(job, self._snapshot, self._snapshot.state.layer(label) if label else None)
+
+    def _suitable(self, suits: Callable[[Layer], bool]) -> str:
+        """The default layer, unless only another one suits."""
+        default = self._inspect(self._job(), self._layer(None))
+        return (default.nearest(suits) or default).label
+
+    def _any_layer(self, layer: str | None) -> str | None:
+        return self._layer(layer) if layer or self.layers else None
 
     def _job(self) -> Job:
         return Job(self._config, self._client)
@@ -122,6 +202,16 @@ class Archive:
             attrs |= {"seaflag_layer": layer.label, "seaflag_provenance": json.dumps(made)}
             attrs |= layer_attrs(layer.provenance["procedure"], list(layer.group.arrays))
         return attrs
+
+
+def _names(given: Names) -> list[str]:
+    """One name or many, in any container: a column of a dataset too."""
+    listed = (
+        list(given)
+        if isinstance(given, Iterable) and not hasattr(given, "dtype") and not isinstance(given, str)
+        else given
+    )
+    return [str(name) for name in np.asarray(listed, object).ravel()]
 
 
 def _column_attrs(view: View) -> dict[str, dict[str, Any]]:

@@ -1,0 +1,126 @@
+"""One layer of a store, with what it takes to show its profiles, platforms and model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from seaflag.corpus import MemoryCorpus
+from seaflag.errors import UsageError
+from seaflag.hashing import hash_texts
+from seaflag.learn.context.suspects import suspect_platforms
+from seaflag.profiles import Profiles
+from seaflag.qc.references import References
+from seaflag.stages import lookup
+from seaflag.stages.fit import references_for
+from seaflag.stages.job import Job
+from seaflag.store.snapshot import Snapshot, View
+from seaflag.store.state import Layer
+from seaflag.views import reasons
+from seaflag.views.counts import tests_of
+
+if TYPE_CHECKING:
+    from seaflag.views.plots.style import Picture
+
+# More profiles than this are narrower than a pixel.
+MOST_PROFILES_DRAWN = 600
+
+
+def has_tails(layer: Layer) -> bool:
+    return any(table["test"] == "anomaly" for table in layer.provenance["procedure"]["tests"].values())
+
+
+def rows_of(snapshot: Snapshot, ids: Sequence[str]) -> list[int]:
+    found = lookup.rows_of_ids(snapshot, ids)
+    if absent := [name for name in ids if name not in found]:
+        others = f" (nor {len(absent) - 1:,} more of these)" if absent[1:] else ""
+        raise UsageError(
+            f"The store has no current profile {absent[0]!r}{others}. Ids look like argo:5901234:12A:0 or "
+            "wod:1234567, and an export or a report lists them."
+        )
+    return list(found.values())
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """Without a layer, profiles are drawn without flags. Matplotlib is imported only to draw."""
+
+    job: Job
+    snapshot: Snapshot
+    layer: Layer | None
+
+    @property
+    def label(self) -> str:
+        return self.layer.label if self.layer else ""
+
+    @cached_property
+    def view(self) -> View:
+        return self.snapshot.view(self.label or None)
+
+    @cached_property
+    def tests(self) -> dict[str, tuple[str, ...]]:
+        return tests_of(self.layer) if self.layer else {}
+
+    @cached_property
+    def references(self) -> References:
+        """With the atlas of the configuration, or the climatology that the layer used, or else the store's newest."""
+        held = [record.hash for record in self.snapshot.state.references]
+        used = self.layer.provenance["references"].get("climatology") if self.layer else None
+        return references_for(self.job, self.snapshot, used if used in held else held[-1] if held else None)
+
+    def nearest(self, suits: Callable[[Layer], bool]) -> "Inspection | None":
+        """Of this layer if it suits, or else of the latest one that does."""
+        others = sorted(self.snapshot.state.layers, key=lambda layer: -layer.provenance["commit"])
+        return next((replace(self, layer=layer) for layer in (self.layer, *others) if layer and suits(layer)), None)
+
+    def profile(self, profile_id: str) -> Profiles:
+        return self.view.read_rows(np.array(rows_of(self.snapshot, [profile_id.strip()])))
+
+    def explain(self, profile_id: str) -> list[str]:
+        assert self.layer
+        profile = self.profile(profile_id)
+        if profile["row"][0] >= self.layer.group.length["profile"]:
+            raise UsageError(f"{profile_id} was stored after {self.label} was written. Run `seaflag flag` first.")
+        return reasons.reasons(profile, self.layer)
+
+    def suspects(self, limit: int) -> list[dict[str, Any]]:
+        if limit < 1:
+            raise UsageError(f"A limit of {limit} lists nothing. Give 1 or more.")
+        return suspect_platforms(self.job.corpus(self.label, self.snapshot), limit)
+
+    def plot_profile(self, profile_id: str, variables: Sequence[str]) -> "Picture":
+        from seaflag.views.plots.profile import plot_profile
+
+        return plot_profile(self.profile(profile_id), self.tests, self.references, self.label, variables)
+
+    def plot_platform(self, name: str, variables: Sequence[str]) -> "Picture":
+        from seaflag.views.plots.platform import plot_platform
+
+        found = lookup.places(self.snapshot, platform_hashes=hash_texts([name, f"cruise:{name}", f"file:{name}"]))
+        if not len(found["row"]):
+            raise UsageError(
+                f"The store has no platform {name!r}. Give its WMO number; or, for casts without one, their cruise."
+            )
+        everything = self.view.read_rows(found["row"][np.lexsort((found["row"], found["time"]))])
+        # A float's other profiles of a cycle are shallow, and would cut its section into stripes.
+        primary = everything["index_in_cycle"] == 0
+        rows = everything["row"][primary] if primary.any() else everything["row"]
+        step = -(-len(rows) // MOST_PROFILES_DRAWN)
+        profiles = self.view.read_rows(rows[::step])
+        which = "profiles" if len(rows) == len(everything) else "primary profiles"
+        count = f"{len(rows):,} {which}" + (f" (one in {step} is drawn)" if step > 1 else "")
+        heading = [f"Platform {name}: {count}, {f'flags of {self.label}' if self.layer else 'without flags'}"]
+        if self.layer and reasons.compares_platforms(self.layer):
+            suspects = suspect_platforms(MemoryCorpus([everything]))
+            heading += [f"Its {reasons.suspect_sentence(suspect)}." for suspect in suspects]
+        return plot_platform(profiles, heading, variables)
+
+    def plot_fit(self) -> "Picture":
+        from seaflag.views.plots.fit import fitted_tails, plot_fit
+
+        assert self.layer
+        if not (variables := fitted_tails(self.snapshot.model(self.layer))):
+            raise UsageError(f"{self.label} has no fitted tails to draw. `seaflag flag --procedure anomaly` fits some.")
+        return plot_fit(variables, f"Model {self.layer.provenance['model']} of {self.label}")

@@ -1,0 +1,1 @@
+"""Pictures, as Matplotlib figures that never touch pyplot or its settings."""

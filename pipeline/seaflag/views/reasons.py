@@ -1,0 +1,84 @@
+"""Why a stored layer flagged a profile, and which platforms it suspects, in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from seaflag import flags
+from seaflag.learn.context.explain import explain
+from seaflag.profiles import Profiles
+from seaflag.qc.procedure import Procedure, Step
+from seaflag.qc.registry import Test
+from seaflag.store.state import Layer
+from seaflag.views.counts import tests_of
+from seaflag.views.summary import Block, Grid
+
+_COURSES = {"drift": "drifting", "jump": "after a jump", "from_the_start": "from the start"}
+
+
+def reasons(profile: Profiles, layer: Layer) -> list[str]:
+    """For a batch of one profile with the layer's columns. Reviewers' decisions come last."""
+    sentences = explain(profile, _outline(layer))
+    for variable in profile.variables:
+        decided = profile[f"{variable}_review_flag"]
+        for code, verdict in ((flags.BAD, "bad"), (flags.PROBABLY_BAD, "doubtful"), (flags.GOOD, "good")):
+            if count := int((decided == code).sum()):
+                sentences.append(
+                    f"{variable}: a reviewer marked {count:,} of its {profile.n_levels:,} levels {verdict}"
+                )
+    return sentences
+
+
+def _outline(layer: Layer) -> Procedure:
+    """The layer's tests by name alone. Loading its procedure would fail where a user's own test is not installed."""
+    settings = layer.provenance["procedure"]["tests"]
+    steps = (
+        Step(name, Test(settings[name]["test"], NotImplemented), target, {}, {})
+        for target, names in tests_of(layer).items()
+        for name in names
+    )
+    return Procedure(layer.name, "", tuple(steps))
+
+
+def compares_platforms(layer: Layer) -> bool:
+    return any(name.endswith("_profile_score") for name in layer.group.arrays)
+
+
+def suspect_sentence(suspect: Mapping[str, Any]) -> str:
+    """To follow the platform's name."""
+    offset, variable = suspect["offset"], suspect["variable"]
+    units = " °C" if variable == "temperature" else ""
+    size = "is off" if offset is None else f"reads {abs(offset):.2g}{units} too {'high' if offset > 0 else 'low'}"
+    course = {"drift": "drifting since", "jump": "after a jump at"}.get(suspect["course"], "first seen at")
+    return f"{variable} {size}, {course} {_onset(suspect)}"
+
+
+def _onset(suspect: Mapping[str, Any]) -> str:
+    cycle, date = suspect["onset_cycle"], suspect["onset_date"] or "no date"
+    return date if cycle is None else f"cycle {cycle} ({date})"
+
+
+def suspect_blocks(suspects: Sequence[Mapping[str, Any]]) -> list[Block]:
+    if not suspects:
+        return ["No platform has a profile that is offset from its neighbours as a whole."]
+    rows = [
+        [
+            suspect["platform"],
+            suspect["variable"],
+            "" if suspect["offset"] is None else f"{suspect['offset']:+.3f}",
+            _COURSES.get(suspect["course"], suspect["course"]),
+            _onset(suspect),
+            suspect["rejected_profiles"],
+            suspect["judged_profiles"],
+            "yes" if suspect["ongoing"] else "no",
+            suspect["latest_rejected"],
+        ]
+        for suspect in suspects
+    ]
+    header = ["platform", "variable", "offset", "course", "since", "profiles rejected", "of", "ongoing", "latest"]
+    return [
+        Grid(
+            "Platforms that differ from their neighbours, worst first, with the latest offset (°C or PSS-78)",
+            header,
+            rows,
+        )
+    ]

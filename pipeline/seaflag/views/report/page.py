@@ -1,0 +1,259 @@
+"""The report's sections, filled from the survey, the store's records and a few profiles."""
+
+import base64
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from seaflag import flags
+from seaflag.learn.scorecard import score_layers
+from seaflag.store.state import Layer
+from seaflag.version import __version__
+from seaflag.views import reasons
+from seaflag.views.counts import FLAG_CODES, Counts
+from seaflag.views.html import Rate, Table, render
+from seaflag.views.info import store_info
+from seaflag.views.inspection import Inspection, has_tails
+from seaflag.views.plots.fit import fitted_tails, plot_fit
+from seaflag.views.plots.style import MARKS, Picture, encoded
+from seaflag.views.report import charts
+from seaflag.views.report.survey import DEPTH_EDGES, UNKNOWN, Survey, is_drawn, survey_layer
+from seaflag.views.summary import Block, score_blocks
+
+MOST_SUSPECTS = 25
+MOST_PLATFORMS = 10
+MOST_SET_ASIDE = 50
+MOST_ROWS = 40
+MOST_REASONS = 3
+
+Surveys = Mapping[str, Survey]
+
+
+@dataclass(frozen=True)
+class Image:
+    description: str
+    png: str  # in base 64
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    text: str
+
+
+Part = Block | Table | Image | Listing
+
+
+def report_page(subject: Inspection) -> str:
+    layer, snapshot = subject.layer, subject.snapshot
+    assert layer
+    everything = survey_layer(subject.job.corpus(layer.label, snapshot), subject.tests, subject.references)
+    surveys = {name: own for name, own in everything.items() if own.flags[:-1].any()}
+    drawn = {name: own for name, own in surveys.items() if is_drawn(name) and own.depths.any()}
+    info = store_info(snapshot, commits=0)
+    sections = {
+        "Flags": _flags(surveys, layer),
+        "Where": _maps(drawn),
+        "By test": _by_test(surveys, subject.tests, layer),
+        "By depth": _by_depth(drawn),
+        "By year": _by_year(drawn),
+        "By instrument": _by_instrument(drawn),
+        "Suspect platforms": _platforms(subject, drawn),
+        "Worst profiles": _worst(subject, drawn),
+        "Scorecard": _scorecard(subject),
+        "Tails": _tails(subject),
+        "Feature planes": _planes(drawn),
+        "Set aside": _set_aside(info["set_aside"]),
+        "Provenance": _provenance(layer, info),
+    }
+    filled = {title: list(parts) for title, parts in sections.items()}
+    return render("report.html", info=info, layer=layer, sections=filled, headlines=_headlines(drawn))
+
+
+def _headlines(drawn: Surveys) -> dict[str, list[int]]:
+    return {name: own.instruments.rows.sum(axis=0).tolist() for name, own in drawn.items()}
+
+
+def _image(picture: Picture | None, description: str) -> Iterator[Image]:
+    if picture is not None:
+        yield Image(description, base64.b64encode(encoded(picture, "png")).decode())
+
+
+def _flags(surveys: Surveys, layer: Layer) -> Iterator[Part]:
+    behind = any(own.flags[0] for own in surveys.values())
+    shown = [position for position, code in enumerate(FLAG_CODES) if behind or code != flags.NOT_WRITTEN]
+    labels = [MARKS[FLAG_CODES[i]].label if FLAG_CODES[i] in MARKS else "9 missing" for i in shown]
+    yield (
+        "A value counts as judged when its flag is 1 to 4, and as flagged when that is 3 or 4. Rates are per 10,000 "
+        "judged values of current profiles. Reviewers' decisions override the tests."
+    )
+    yield Table("", ["", *labels], [[name, *own.flags[shown].tolist()] for name, own in surveys.items()])
+    if behind:
+        yield f"Some profiles were stored after {layer.label} was last written. `seaflag flag` checks them."
+
+
+def _maps(drawn: Surveys) -> Iterator[Part]:
+    for name, own in drawn.items():
+        yield from _image(charts.rate_map(own.cells, name), f"Map of the rate of flagged {name} values")
+    yield from _left_out({name: own.cells for name, own in drawn.items()}, "position")
+
+
+def _by_year(drawn: Surveys) -> Iterator[Part]:
+    for name, own in drawn.items():
+        yield from _image(charts.by_year(own.years, name), f"The rate of flagged {name} values in each year")
+    yield from _left_out({name: own.years for name, own in drawn.items()}, "date")
+
+
+def _left_out(by_variable: Mapping[str, Counts], lacking: str) -> Iterator[str]:
+    for name, counts in by_variable.items():
+        for judged, flagged, *_ in counts.rows[counts.keys == UNKNOWN].tolist():
+            yield f"Left out for want of a {lacking}: {judged:,} {name} values, {flagged:,} of them flagged."
+
+
+def _by_test(surveys: Surveys, tests: Mapping[str, tuple[str, ...]], layer: Layer) -> Iterator[Part]:
+    yield "A value may fail several tests. “Alone” counts those that no other test caught. Rates are of values tested."
+    for name, own in surveys.items():
+        rows = [
+            [test, tested, failed, alone, Rate(failed, tested)]
+            for test, (tested, failed, alone) in zip(tests[name], own.tests.T.tolist(), strict=True)
+        ]
+        yield Table(name.capitalize(), ["test", "tested", "failed", "alone", "per 10,000"], rows)
+    if untested := sorted(layer.counts.get("untested", {}).items(), key=lambda item: -item[1]):
+        rows = [[*key.split(": ", 1), count] for key, count in untested[:MOST_ROWS]]
+        yield Table(
+            "What could not be tested, in all variables, when the layer was written", ["test", "why", "values"], rows
+        )
+
+
+def _by_depth(drawn: Surveys) -> Iterator[Part]:
+    between = (f"{top:,} to {bottom:,}" for top, bottom in pairwise(DEPTH_EDGES))
+    bins = [f"under {DEPTH_EDGES[0]}", *between, f"{DEPTH_EDGES[-1]:,} and more", "unknown"]
+    for name, own in drawn.items():
+        rows = [
+            [label, judged, flagged, Rate(flagged, judged)]
+            for label, (judged, flagged) in zip(bins, own.depths.tolist(), strict=True)
+            if judged
+        ]
+        yield Table(name.capitalize(), ["depth (m)", "judged", "flagged", "per 10,000"], rows)
+
+
+def _group_table(title: str, kind: str, groups: Sequence[tuple[str, list[int]]]) -> Table:
+    rows = [
+        [name or "unknown", profiles, touched, flagged, Rate(flagged, judged)]
+        for name, (judged, flagged, profiles, touched) in groups
+    ]
+    return Table(title, [kind, "profiles", "with any flag", "values flagged", "per 10,000"], rows)
+
+
+def _by_instrument(drawn: Surveys) -> Iterator[Part]:
+    for name, own in drawn.items():
+        groups = own.instruments.largest(own.instruments.rows[:, 0], MOST_ROWS)
+        yield _group_table(name.capitalize(), "instrument", groups)
+
+
+def _platforms(subject: Inspection, drawn: Surveys) -> Iterator[Part]:
+    if comparing := subject.nearest(reasons.compares_platforms):
+        if comparing.label != subject.label:
+            yield f"{subject.label} does not compare platforms, so this table is from {comparing.label}."
+        yield from reasons.suspect_blocks(comparing.suspects(MOST_SUSPECTS))
+    else:
+        yield "Sensor drift shows only against other platforms. `seaflag flag --procedure context` looks for it."
+    for name, own in drawn.items():
+        flagged = own.platforms.rows[:, 1]
+        if groups := own.platforms.largest(flagged, MOST_PLATFORMS):
+            title = f"Most {name} flags: {len(groups)} of the {np.count_nonzero(flagged):,} platforms with any"
+            yield _group_table(title, "platform or cruise", groups)
+
+
+def _worst(subject: Inspection, drawn: Surveys) -> Iterator[Part]:
+    assert subject.layer
+    ranked = {name: own.worst for name, own in drawn.items() if own.worst.entries}
+    yield "Those with the most flagged values, one from each platform." if ranked else "No value is flagged."
+    for name, worst in ranked.items():
+        profiles, rows = subject.view.read_rows(worst.rows), []
+        for number, entry in enumerate(worst.entries):
+            profile = profiles.take(slice(number, number + 1))
+            why = [text for text in reasons.reasons(profile, subject.layer) if text.startswith(name)]
+            why[MOST_REASONS:] = [f"and {len(why) - MOST_REASONS} more"] if why[MOST_REASONS:] else []
+            rows.append([profile["profile_id"][0], entry.size, profile.n_levels, "; ".join(why), profile["source"][0]])
+        yield Table(name.capitalize(), ["profile", "flagged", "levels", "why", "file"], rows)
+        picture = charts.worst_profiles(profiles, name, subject.tests, subject.references)
+        yield from _image(picture, f"The profiles with the most flagged {name} values")
+
+
+def _scorecard(subject: Inspection) -> Iterator[Part]:
+    newest = subject.snapshot.state.newest_layers().values()
+    labels = list(dict.fromkeys([subject.label, *(layer.label for layer in newest)]))
+    result = score_layers(subject.job.corpus(labels, subject.snapshot, automatic=True), labels)
+    if result["variables"]:
+        yield (
+            "Each layer's own flags against the verdicts of the archive's experts and of reviewers. A false bad is a "
+            "good value that was flagged, and a false good a bad one that passed. Point errors leave out profiles "
+            "that are mostly bad. A profile is bad, or hit, when half of its values are, and a cast when any is. "
+            "A layer that learned from these verdicts scores better here than it would on new data."
+        )
+    yield from score_blocks(result)
+
+
+def _tails(subject: Inspection) -> Iterator[Part]:
+    fitted = subject.nearest(has_tails)
+    if not (fitted and fitted.layer and (variables := fitted_tails(subject.snapshot.model(fitted.layer)))):
+        yield "No layer has a model with fitted tails. `seaflag flag --procedure anomaly` fits one."
+        return
+    yield (
+        f"The model of {fitted.label}. Each curve is the chance that a value in a feature's top tenth is at least this "
+        "large. A value fails when the product p of its features' chances is too small. Where the marks leave the "
+        "line, the fit misjudges how rare such values are, or the labels called some bad values good."
+    )
+    for name, own in variables.items():
+        yield from _image(plot_fit({name: own}), f"Observed and fitted survival functions of the features of {name}")
+
+
+def _planes(drawn: Surveys) -> Iterator[Part]:
+    images = [
+        image
+        for name, own in drawn.items()
+        for image in _image(charts.feature_planes(own.planes, name), f"Good and flagged {name} values by two features")
+    ]
+    if not images:
+        yield "No profile has enough levels for these features."
+        return
+    yield (
+        "Good and flagged values by how far they are from the mean of their two neighbours (gradient), from a smoothed "
+        "profile (tukey53h) and from the climatology. Flags inside the blue cloud come from other evidence. Zeros are "
+        "in the first bin, and values that lack a feature are left out."
+    )
+    yield from images
+
+
+def _set_aside(entries: Sequence[Mapping[str, str]]) -> Iterator[Part]:
+    if not entries:
+        yield "Nothing was set aside."
+        return
+    yield f"Files or casts that could not be read, and that the next run tries again: {len(entries):,}."
+    rows = [[entry[key] for key in ("source", "place", "reason")] for entry in entries[:MOST_SET_ASIDE]]
+    yield Table("", ["file", "place", "reason"], rows)
+    if entries[MOST_SET_ASIDE:]:
+        yield f"These are the first {MOST_SET_ASIDE}. `seaflag info` lists them all."
+
+
+def _provenance(layer: Layer, info: Mapping[str, Any]) -> Iterator[Part]:
+    made = layer.provenance
+    facts = {
+        "Store": f"{info['store']}, at commit {info['commit']}, with {info['values']} values",
+        "Layer": f"{layer.label}, made {made['time']} (commit {made['commit']}) by seaflag {made['seaflag_version']}",
+        "Procedure": ": ".join(filter(None, (made["procedure"]["name"], made["procedure"]["description"]))),
+        "Model": made["model"] or "none",
+        **{
+            name.replace("_", " ").capitalize(): value if isinstance(value, str) else json.dumps(value)
+            for name, value in made["references"].items()
+        },
+        "Review decisions": f"{info['decisions']:,}",
+        "Report": f"by seaflag {__version__}",
+    }
+    yield Table("", [], [*map(list, facts.items()), *(["Note", note] for note in made["notes"][:MOST_ROWS])])
+    yield Listing("Every setting of the procedure", json.dumps(made["procedure"], indent=1))

@@ -120,13 +120,12 @@ def context_profile(
         name: profiles.per_profile.get(_PREFIX + name, np.full(len(profiles), np.nan if kind[0] == "f" else 0, kind))
         for name, kind in EVIDENCE.items()
     }
+    evidence = whole.without_local_faults(evidence, profiles, _level_scores(workspace))
     score, level_score = whole.temperature_score(evidence), _level_scores(workspace).get(variable)
     if variable == "temperature":
         columns = {"offset": evidence["warmth"], "compared_from": evidence["warmth_top"]}
     else:
         columns = _salinity_columns(evidence)
-        if level_score is not None:
-            evidence = whole.without_local_faults(evidence, profiles, level_score)
         # A wrong temperature spoils the salinity too.
         score = np.fmax(whole.salinity_score(evidence, fitted["offset"]), np.where(score > -2, score, np.nan))
     missing = np.isnan(workspace.values(variable))

@@ -29,7 +29,8 @@ _FEWEST_LEVELS_FOR_TAILS = 50_000
 _LABELLED_PROFILES = 20_000
 _MOST_EXAMPLES = 100_000
 _FEWEST_PLATFORMS = 20  # with bad examples, and as many with good ones
-_STABILITY_PULL, _OFFSET_PULL = 30.0, 30.0
+# The levels of one fouled stretch are far from independent examples, so the rule holds harder against them.
+_STABILITY_PULL, _OFFSET_PULL = 500.0, 30.0
 _MOST_GOOD_PROFILES_REJECTED = 0.008
 _FULL_PROFILE_LEVELS = 500
 

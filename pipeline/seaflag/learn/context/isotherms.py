@@ -13,6 +13,7 @@ import numpy as np
 from seaflag.learn.context.summary import FIRST_COMPARED, PRESSURES
 
 _FEWEST_VALUES = 7
+_NEAREST = 9
 _TERMS = 5
 _RIDGE = 2.0
 _ROUNDS = 3
@@ -94,7 +95,7 @@ def _fit_levels(
 ) -> None:
     n_levels, n_peers = len(pressures), index.shape[1]
     peer_theta, peer_salinity = np.empty((n_levels, n_peers), np.float32), np.empty((n_levels, n_peers), np.float32)
-    match, work = np.empty((4, n_peers), np.float32), np.empty((8, n_peers), np.float32)
+    match, work = np.empty((4, n_peers), np.float32), np.empty((7, n_peers), np.float32)
     normal = np.empty((_TERMS, _TERMS + 1), np.float64)
     for profile in range(len(theta)):
         if index[profile, _FEWEST_VALUES - 1] < 0:
@@ -125,7 +126,10 @@ def _fit_levels(
                     seen |= witness[profile, peer]
                     count += 1
             if count >= _FEWEST_VALUES and witnesses >= fewest_witnesses:
-                offset[profile, level], error[profile, level] = _robust_plane(work, count, normal)
+                found, error[profile, level] = _robust_plane(work, count, normal)
+                # Beside an isthmus or a sharp front, most peers may lie in other water, and only the nearest know.
+                nearest = _median(work[4], min(count, _NEAREST))
+                offset[profile, level] = nearest if 3 * abs(nearest) < abs(found) else found
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

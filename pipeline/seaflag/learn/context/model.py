@@ -20,7 +20,7 @@ LevelPart = Literal["local_tails", "excursions", "density", "stuck", "xbt", "exp
 ProfilePart = Literal["neighbours", "screening", "history", "experts"]
 
 # Weights set by hand. They serve without the experts, and a fit starts from them.
-STABILITY_RULE = dict(zip((*stability.FEATURES, INTERCEPT), (1.0, 0.5, 0.5, 1.0, 1.0, -5.5), strict=True))
+STABILITY_RULE = dict(zip((*stability.FEATURES, INTERCEPT), (1.0, 0.5, 0.5, 1.0, 1.0, -5.0), strict=True))
 OFFSET_RULE = dict(zip((*whole.FEATURES, INTERCEPT), (0.8, 0.8, 0.0, -5.6), strict=True))
 
 _Number = Annotated[float, pydantic.Field(ge=-1000, le=1000)]

@@ -16,9 +16,8 @@ _MOST_PER_PLATFORM = 4
 _FEWEST_PLATFORMS = 3
 _BLOCK = 4096
 
-_SCREENING_ROUNDS = 2
 _SCREENING_STRIDE = 2
-_SUSPECT_OFFSET, _SUSPECT_DEVIATIONS = 0.015, 2.0
+_SUSPECT_OFFSET, _SUSPECT_DEVIATIONS = 0.015, 1.6
 
 _TEMPERATURE_LEVELS, _FEWEST_TEMPERATURES = 4, 12
 _DECILES_APART = 2.56  # the first and the ninth, in standard deviations
@@ -36,12 +35,10 @@ def screen(table: Table, hindsight: bool) -> Table:
     """The rows that are at home in these tiles, with `reference` taken from those that look bad themselves."""
     screened = []
     for own, references in _by_tile(table):
-        candidates, suspect = take(own, own["reference"]), np.zeros(0, np.int64)
-        for _ in range(_SCREENING_ROUNDS):
-            trusted = take(references, ~np.isin(references["row"], suspect))
-            found = _compare(candidates, trusted, hindsight, screening=True)
-            limit = np.maximum(_SUSPECT_OFFSET, _SUSPECT_DEVIATIONS * found["uncertainty"])
-            suspect = candidates["row"][np.abs(found["offset"]) > limit]
+        candidates = take(own, own["reference"])
+        found = _compare(candidates, references, hindsight, screening=True)
+        limit = np.maximum(_SUSPECT_OFFSET, _SUSPECT_DEVIATIONS * found["uncertainty"])
+        suspect = candidates["row"][np.abs(found["offset"]) > limit]
         screened.append({**own, "reference": own["reference"] & ~np.isin(own["row"], suspect)})
     return concat(screened)
 
@@ -181,7 +178,7 @@ def _warmth(own: Water, others: Water, peers: Peers) -> Table:
     by_heat = warmth[odd] * density_per_degree(theta, np.full_like(theta, 35), pressure)
     balanced = (by_salt * by_heat < -0.5 * by_heat * by_heat).any(axis=1)
     # A sensor's offset reaches the top of the profile, while a ring's fades under the mixed layer.
-    upper, upper_spread = departure(own.theta, others.theta, np.zeros_like(deep[:, :1]), odd)
-    fades = (upper[:, 0] * np.sign(offset[odd]) + upper_spread[:, 0]) < 0.5 * np.abs(offset[odd])
+    upper, spread = departure(own.theta, others.theta, np.tile(np.arange(FIRST_COMPARED), (len(deep), 1)), odd)
+    fades = (upper * np.sign(offset[odd, None]) + spread < 0.5 * np.abs(offset[odd, None])).any(axis=1)
     least[odd[balanced | fades]] = 0
     return {"warmth": offset, "warmth_deviations": least, "warmth_top": PRESSURES[deep[:, -1]]}

@@ -61,9 +61,8 @@ def _detrend(change: np.ndarray, spacing: np.ndarray, offsets: np.ndarray, jump:
             low, high = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
             jump[i] = change[i] - spacing[i] * max(min(low, high), min(max(low, high), zero))
             a, b, here, c = b, here, c, d
-            d = change[i + 3] / spacing[i + 3] if i + 3 <= last else a
-            if i + 2 > last:
-                c = b
+            ahead = abs(last - abs(last - i - 3) - first) + first
+            d = change[ahead] / spacing[ahead]
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

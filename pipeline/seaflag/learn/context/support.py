@@ -27,7 +27,9 @@ class Support:
 
     def check_fitted(self, fitted: Mapping[str, Any], procedure: Procedure) -> None:
         # Strictly, since the tests read the JSON itself, where a number in quotes would stay text.
-        self.schema.model_validate(fitted, strict=True)
+        checked = self.schema.model_validate(fitted, strict=True)
+        if checked.model_dump() != fitted:
+            raise ValueError(f"a key of its fit for {self.test!r} is missing or not in lower case")
 
     def describe(self, fitted: Mapping[str, Any]) -> list[str]:
         training = fitted["training"]

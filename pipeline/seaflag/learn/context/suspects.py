@@ -30,7 +30,11 @@ def suspect_platforms(corpus: Corpus, limit: int = 1000) -> list[dict[str, Any]]
     `offset` and the onset are those of the latest rejected profile. `ongoing` says whether that is also the latest
     profile that was judged.
     """
-    platforms = corpus.tabulate(_judged_profiles, "Reading verdicts").regroup("key", _by_platform, "Ranking platforms")
+    suspects = corpus.reduce(_platforms_with_a_rejection, np.union1d, "Finding suspects")
+    if suspects is None or not len(suspects):
+        return []
+    judged = corpus.tabulate(partial(_judged_profiles, platforms=suspects), "Reading their verdicts")
+    platforms = judged.regroup("key", _by_platform, "Ranking platforms")
     worst = partial(_worst, limit=limit)
     table = platforms.reduce(worst, worst, "Ranking platforms")
     if table is None:
@@ -51,14 +55,26 @@ def _plain(value: Any) -> Any:
     return bool(value) if isinstance(value, np.bool_) else value
 
 
-def _judged_profiles(profiles: Profiles) -> Table:
+def _judged_variables(profiles: Profiles) -> list[str]:
     present = [name for name in _VARIABLES if f"{name}_profile_score" in profiles]
     if not present:
         raise UsageError("This layer does not compare platforms. Make one with `seaflag flag --procedure context`.")
+    return present
+
+
+def _platforms_with_a_rejection(profiles: Profiles) -> np.ndarray:
+    rejected = [
+        profiles[f"{name}_profile_score"] > profiles[f"{name}_threshold"] for name in _judged_variables(profiles)
+    ]
+    return np.unique(profiles["platform_hash"][np.any(rejected, axis=0)])
+
+
+def _judged_profiles(profiles: Profiles, platforms: np.ndarray) -> Table:
+    profiles = profiles.take(np.flatnonzero(np.isin(profiles["platform_hash"], platforms)))
     names = (profiles[name].tolist() for name in ("platform", "cruise", "source"))
     label = np.array([platform or cruise or source for platform, cruise, source in zip(*names, strict=True)], object)
     tables = []
-    for variable in present:
+    for variable in _judged_variables(profiles):
         table = {
             name: profiles.per_profile.get(f"{variable}_{name}", np.full(len(profiles), fill))
             for name, fill in _FROM_THE_LAYER.items()

@@ -9,7 +9,7 @@ KM_PER_DEGREE = 111.2
 # Water masses change more slowly along a parallel than along a meridian.
 EAST_SCALE_KM, NORTH_SCALE_KM = 500.0, 300.0
 # In those scales, the greatest distance to a neighbour.
-REACH = 2.4
+REACH = 3.4
 
 _TILE_DEGREES = 20
 _ROWS, _COLUMNS = 180 // _TILE_DEGREES, 360 // _TILE_DEGREES

@@ -27,16 +27,28 @@ def features(evidence: Table) -> np.ndarray:
     return np.column_stack([*np.minimum(columns, _GREATEST_DEVIATIONS), np.clip(lasting, -1, 1)]).astype(np.float64)
 
 
-def without_local_faults(evidence: Table, profiles: Profiles, level_score: np.ndarray) -> Table:
-    """Set aside a profile's own salinity offset where a bad stretch of it explains that, so the rest is not blamed."""
-    offset = np.abs(evidence["deviations"]) > 2
-    few, failed = profiles.take(offset), level_score[profiles.spread(offset)] > 0
-    top, bottom = (few.spread(evidence[name][offset]) for name in ("top", "bottom"))
-    compared = (few["pressure"] >= top) & (few["pressure"] <= bottom)
-    explained = few.count(failed & compared) > _EXPLAINING_SHARE * few.count(compared)
-    deviations = evidence["deviations"].copy()
-    deviations[np.flatnonzero(offset)[explained]] = np.nan
-    return evidence | {"deviations": deviations}
+def _explained_locally(
+    profiles: Profiles, odd: np.ndarray, top: np.ndarray, bottom: np.ndarray, level_score: np.ndarray
+) -> np.ndarray:
+    """Which of the `odd` profiles owe that to a bad stretch between `top` and `bottom`, and may be good elsewhere."""
+    few, failed = profiles.take(odd), level_score[profiles.spread(odd)] > 0
+    compared = (few["pressure"] >= few.spread(top[odd])) & (few["pressure"] <= few.spread(bottom[odd]))
+    explained = np.zeros(len(profiles), bool)
+    explained[odd] = few.count(failed & compared) > _EXPLAINING_SHARE * few.count(compared)
+    return explained
+
+
+def without_local_faults(evidence: Table, profiles: Profiles, level_scores: Mapping[str, np.ndarray]) -> Table:
+    """The evidence, less the offsets that the tests of single levels have already accounted for."""
+    everything_below = np.full(len(profiles), np.inf)
+    for variable, name, top, bottom in (
+        ("temperature", "warmth_deviations", evidence["warmth_top"], everything_below),
+        ("salinity", "deviations", evidence["top"], evidence["bottom"]),
+    ):
+        if variable in level_scores:
+            explained = _explained_locally(profiles, np.abs(evidence[name]) > 2, top, bottom, level_scores[variable])
+            evidence = evidence | {name: np.where(explained, np.float32("nan"), evidence[name])}
+    return evidence
 
 
 def temperature_score(evidence: Table) -> np.ndarray:

@@ -116,7 +116,7 @@ def test_first_guess_finds_most_planted_faults_without_being_told_of_them():
 def test_without_bad_labels_the_threshold_comes_from_the_false_alarm_rate():
     model = fit(clean_floats(), labels="expert", false_alarm_rate=0.01)
     assert fits_of(model).instruments[POOLED].thresholds[0].method == "false_alarm_rate"
-    assert "too few bad labels (0 in the test group), so the threshold is set to fail 100 in 10,000" in str(
+    assert "too few bad labels (0 in the test group), so the threshold is set to fail about 100 in 10,000" in str(
         model["notes"]
     )
     assert (run(clean_floats(), model).per_level["salinity_flag"] == 3).mean() == pytest.approx(0.01, rel=0.25)

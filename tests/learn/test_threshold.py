@@ -25,7 +25,27 @@ def test_fewest_errors_is_the_lowest_best_midpoint(good, bad):
     both = np.concatenate([good, bad])
     assert ((both <= cut) == (both <= expected)).all()
     if expected > both.min():
-        assert cut == pytest.approx(expected, abs=0.2)
+        assert cut == pytest.approx(max(expected, 2 * min(both[both > expected].min(), -0.125) - 1), abs=0.4)
+
+
+def test_a_vast_gap_is_cut_near_the_good_scores():
+    assert threshold.fewest_errors(histogram([0, -5, -12]), histogram([-4e11])) == pytest.approx(-25, abs=0.1)
+
+
+def test_unlabelled_faults_do_not_drag_the_false_alarm_cut_past_themselves():
+    good = -np.random.default_rng(4).exponential(2, 200_000)
+    clean, spoiled = (
+        threshold.choose_cut(histogram(scores), histogram([]), "fewest_errors", 1e-4).log_score
+        for scores in (good, [*good, *np.linspace(-30, -90, 200)])
+    )
+    assert clean == threshold.at_false_alarm_rate(histogram(good), 1e-4)
+    assert -30 < spoiled < clean
+
+
+def test_the_weights_of_the_groups_move_the_cut():
+    good, bad = histogram([0, -11, -11]), histogram([-10, -10, -10, -30])
+    assert threshold.fewest_errors(good, bad) > -10
+    assert -30 < threshold.fewest_errors(good, bad, (5, 2)) < -11
 
 
 def test_counts_on_each_side_of_a_cut_are_exact():

@@ -1,0 +1,1 @@
+"""What is learned from an archive: mergeable summaries, tail fits, thresholds, and scores against the truth."""

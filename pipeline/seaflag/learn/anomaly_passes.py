@@ -106,7 +106,7 @@ def survey(batch: Profiles, job: Job) -> dict[Stratum, Survey]:
     for stratum, sample in _samples(batch, job):
         in_fit = sample.groups == Group.FIT.value
         surveys[stratum] = Survey(
-            np.count_nonzero(sample.profiles.gather(np.maximum, sample.groups, 0)),
+            int(np.count_nonzero(sample.profiles.gather(np.maximum, sample.groups, 0))),
             np.array([np.count_nonzero(sample.groups == group.value) for group in Group]),
             {label: Histogram.of(values, in_fit) for label, values in sample.values.items()},
         )

@@ -37,7 +37,7 @@ def _threshold_notes(variable: str, model: AnomalyModel) -> Iterator[str]:
     for instrument, fit in model.variables[variable].instruments.items():
         if reason := fit.thresholds[0].reason:
             yield (
-                f"{place(variable, instrument)}: {reason}, so the threshold is set to fail "
+                f"{place(variable, instrument)}: {reason}, so the threshold is set to fail about "
                 f"{model.options.false_alarm_rate * 1e4:g} in 10,000 good values"
             )
 
@@ -58,6 +58,8 @@ def from_shipped(procedure: Procedure) -> dict[str, Any]:
 def check_fitted(fitted: Mapping[str, Any], procedure: Procedure) -> None:
     """Raises a ValueError, or pydantic's kind of it, unless this is a sound fit for the procedure's features."""
     model = AnomalyModel.model_validate(fitted)
+    if "variables" not in fitted:
+        raise ValueError('the key "variables" must be written in lower case')
     for variable, features in chosen_features(procedure).items():
         if variable in model.variables and not model.variables[variable].covers(labels_in(features)):
             has = model.variables[variable].instruments[POOLED].thresholds[0].features

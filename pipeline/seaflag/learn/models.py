@@ -104,7 +104,7 @@ def parse_model(data: bytes, origin: str, procedure: Procedure) -> dict[str, Any
         raise UsageError(f"{origin} is not a seaflag model. {_FIT_AGAIN}")
     if model["model_format"] != MODEL_FORMAT:
         raise UsageError(
-            f"{origin} has model format {str(model['model_format'])[:20]}, and this seaflag reads format "
+            f"{origin} has model format {json.dumps(model['model_format'])[:20]}, and this seaflag reads format "
             f"{MODEL_FORMAT}. Upgrade seaflag, or fit again."
         )
     try:

@@ -42,7 +42,7 @@ class Tally:
         for layer in layer_flags:
             flagged = flags.is_bad(layer) & has_verdict
             rows.append(_profile_counts(levels, bad, profiles.count(flagged), profiles.count(flagged & is_bad)))
-            unjudged.append(np.count_nonzero(has_verdict & ~flagged & ~flags.is_good(layer)))
+            unjudged.append(int(np.count_nonzero(has_verdict & ~flagged & ~flags.is_good(layer))))
         scored = levels > 0
         counts = np.stack([row[scored] for row in rows], axis=1)
         return cls(*_sum_by_platform(profiles["platform_hash"][scored], counts), np.array(unjudged))

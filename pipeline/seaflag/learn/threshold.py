@@ -20,6 +20,11 @@ MILDEST = 0.125
 
 MIN_CAUGHT = 10
 
+# Good scores thin out exponentially. On the sample archives, the trend between these two shares of them predicts the
+# score at 1 in 10,000 to about this margin.
+_TREND_SHARES = (0.02, 0.004)
+_TREND_MARGIN = 1.25
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -43,7 +48,9 @@ def fewest_errors(good: Histogram, bad: Histogram, weights: Weights = (1, 1)) ->
     failing_bins = int(np.argmax(np.concatenate([[0], gain[:-1]])))
     if not failing_bins:
         return _just_beyond(both, -1)
-    middle = np.float32((both.highest[-failing_bins - 1] + both.lowest[-failing_bins]) / 2)
+    passing, failing = both.highest[-failing_bins - 1], both.lowest[-failing_bins]
+    # Every cut in the gap makes the same errors here. The middle of a vast one would pass smaller faults later.
+    middle = np.float32(min((passing + failing) / 2, 2 * passing + 1))
     return min(-float(middle), _just_beyond(both, -failing_bins - 1))
 
 
@@ -51,6 +58,20 @@ def at_false_alarm_rate(good: Histogram, rate: float) -> float:
     """The highest cut that fails at most this share of the good values."""
     passing = good.total - math.floor(good.total * rate)
     return _just_beyond(good, int(np.searchsorted(np.cumsum(good.counts), passing)))
+
+
+def _trend_limit(good: Histogram, rate: float) -> float:
+    """The lowest cut that the bulk of the good scores can account for.
+
+    Faults that the labels missed count as good. If they outnumber `rate`, its cut lies among them, and passes most.
+    """
+    common, rare = _TREND_SHARES
+    if rate >= rare:
+        return -math.inf
+    near, far = at_false_alarm_rate(good, common), at_false_alarm_rate(good, rare)
+    slope = max((near - far) / math.log(common / rare), 1.0)  # one well-fitted feature alone has slope 1
+    expected = max(_TREND_MARGIN * (far - slope * math.log(rare / rate)), -1e37)
+    return _just_beyond(score_histogram(np.array([expected], np.float32)), 0)
 
 
 def _just_beyond(scores: Histogram, index: int) -> float:
@@ -75,4 +96,5 @@ def choose_cut(
             reason = f"too few bad labels ({bad.total} in the test group)"
         else:
             reason = f"too few of the test group's {bad.total:,} bad labels stand out from the good ones"
-    return Cut(at_false_alarm_rate(good, false_alarm_rate), "false_alarm_rate", reason)
+    log_score = max(at_false_alarm_rate(good, false_alarm_rate), _trend_limit(good, false_alarm_rate))
+    return Cut(log_score, "false_alarm_rate", reason)

@@ -44,7 +44,7 @@ def add_log_survival(
 
     A NaN value is skipped. A NaN score is a sum without a term so far, and starts from 0.
 
-    It interpolates in a table of `log_survival`, which is several times faster and agrees within 0.1%.
+    It interpolates in a table of `log_survival`, which is several times faster and agrees to 0.001, or 0.1%.
     """
     _interpolate(score, values, np.float32(loc), _table(shape), *spans)
 
@@ -63,7 +63,7 @@ def _interpolate(
         for level in range(np.uint64(starts[span]), np.uint64(stops[span])):
             # Written without branches, which a tenth of the values would take at random.
             excess, before = values[level] - loc, score[level]
-            bits = min(max(np.float32(excess).view(np.int32), 0), _LAST_NODE_BITS)
+            bits = min(max(int(np.float32(excess).view(np.int32)), 0), _LAST_NODE_BITS)
             node, part = np.uint64(bits >> 16), np.float32(bits & 0xFFFF) * np.float32(1 / 0x10000)
             term = table[node] + part * (table[node + np.uint64(1)] - table[node])
             after = (before if before == before else np.float32(0)) + term

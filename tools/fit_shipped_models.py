@@ -11,6 +11,7 @@ from typing import Any
 from seaflag.learn import shipped
 from seaflag.learn.anomaly_fit import fit_anomaly
 from seaflag.learn.anomaly_passes import Job
+from seaflag.learn.context.fitting import fit_levels
 from seaflag.learn.models import FitOptions, model_text
 from seaflag.qc.procedure import load_procedure
 from seaflag.qc.registry import TESTS, is_built_in
@@ -59,6 +60,9 @@ def fit_shipped(test: str, folder: Path, max_files: int | None = None) -> dict[s
         # The samples have too few CTD casts to fit. A float carries a CTD, and samples about as finely.
         fits = fitted["variables"]["temperature"]["instruments"]
         fits["ctd"] = fits["float"]
+    elif test == "context_level":
+        # Without the model that shipped before, which a fit would otherwise lean on.
+        fitted = fit_levels(corpus, recipe.options, (), shipped=None)
     else:
         fitted = TESTS[test].fit(corpus, load_procedure(test.partition("_")[0]), references, recipe.options)
     return {

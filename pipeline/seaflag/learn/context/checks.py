@@ -13,6 +13,7 @@ from seaflag.learn.context.causes import Cause
 from seaflag.learn.context.history import EVIDENCE, Course
 from seaflag.learn.context.model import LEVEL_TEST, PROFILE_TEST, LevelPart, OperatingPoint, ProfilePart
 from seaflag.learn.options import FitOptions
+from seaflag.learn.shipped import shipped_fit
 from seaflag.qc.procedure import Procedure
 from seaflag.qc.references import References
 from seaflag.qc.registry import Outcome, test
@@ -35,7 +36,7 @@ def _shared(procedure: Procedure, name: str, parameter: str) -> Any:
 
 
 def _fit_levels(corpus: Corpus, procedure: Procedure, references: References, options: FitOptions) -> dict[str, Any]:
-    return fitting.fit_levels(corpus, options, _shared(procedure, LEVEL_TEST, "without"))
+    return fitting.fit_levels(corpus, options, _shared(procedure, LEVEL_TEST, "without"), shipped_fit(LEVEL_TEST))
 
 
 def _fit_profiles(corpus: Corpus, procedure: Procedure, references: References, options: FitOptions) -> dict[str, Any]:

@@ -18,14 +18,16 @@ from seaflag.learn.context.tails import Oddities
 SMALLEST = {"temperature": 0.12, "salinity": 0.02}
 
 _LEAST_EVIDENCE = 8.0
-_COST_OF_A_STEP = 4.0
+_COST_OF_A_STEP = 3.0
 _COST_OF_AN_OPEN_END = 4.0
+_COST_OF_A_POOR_EDGE = 10.0
 # For runs too low and too high. Layers of salt are common, and a fouled cell reads fresh, so what lies between two
 # fresh stretches is more likely good than salty.
 _COST_OF_A_RUN = {"temperature": (0.0, 0.0), "salinity": (4.0, 8.0)}
 _MISMATCH_WEIGHT = 1.5
 _LENGTH_WEIGHT = 1.0
 _CALM_WITHIN_A_BURST = 3
+_SLOPE_LEVELS = 6
 _MOST_STEPS = 64
 _SPIKE, _BURST, _RUN, _END = (int(c) for c in (Cause.SPIKE, Cause.BURST, Cause.OFFSET_RUN, Cause.END_JUMP))
 
@@ -79,8 +81,13 @@ def _search(
     # For each odd step, the best total up to it, and the stretch that ends there, if any.
     best, gains = np.zeros(len(place) + 1), np.zeros(len(place))
     entry, kind = np.zeros(len(place), np.int64), np.zeros(len(place), np.int64)
+    # A step that the next one undoes belongs to a spike, and is a poor edge for a long stretch.
+    undone = np.zeros(len(place))
     for leg in range(len(offsets) - 1):
         top, end, first, stop = offsets[leg], offsets[leg + 1], odd_offsets[leg], odd_offsets[leg + 1]
+        for b in range(first + 1, stop):
+            if place[b] - place[b - 1] <= _CALM_WITHIN_A_BURST and 0.5 < -jump[b] / jump[b - 1] < 2:
+                undone[b - 1] = undone[b] = _COST_OF_A_POOR_EDGE
         best[first] = 0
         for b in range(first, stop):
             best[b + 1] = best[b]
@@ -96,6 +103,7 @@ def _search(
                     its_kind = _SPIKE if length == 1 else _RUN
                     if length > _CALM_WITHIN_A_BURST:
                         gain -= cost_of_a_high_run if jump[a] > 0 else cost_of_a_low_run
+                        gain -= undone[a] + undone[b]
                 if unbroken and length > 1:
                     mismatch = _across(values, spacing, place[a], place[b], top, end)
                     noise = min(noise * np.sqrt(length), size / 2)
@@ -106,15 +114,14 @@ def _search(
                     best[b + 1], gains[b], entry[b], kind[b] = best[a] + gain - _LEAST_EVIDENCE, gain, a, its_kind
                 inner += surprise[a] - _COST_OF_A_STEP
             # A stretch may also begin at the top of the leg, if that is the shorter side.
-            gain = surprise[b] - _COST_OF_AN_OPEN_END - _LENGTH_WEIGHT * np.log(place[b] - top)
+            gain = surprise[b] - _COST_OF_AN_OPEN_END - undone[b]
             if may_spoil_above[b] and 2 * place[b] < top + end and gain - _LEAST_EVIDENCE > best[b + 1]:
                 best[b + 1], gains[b], entry[b], kind[b] = gain - _LEAST_EVIDENCE, gain, first, _END
 
-        b, total, open_gain, inner = stop - 1, best[stop], 0.0, 0.0
+        b, total, open_gain, inner, unbroken = stop - 1, best[stop], 0.0, 0.0, True
         for a in range(stop - 1, first - 1, -1):
-            if a + 1 < stop and place[a + 1] - place[a] > _CALM_WITHIN_A_BURST:
-                inner = 0.0
-            gain = surprise[a] + inner - _COST_OF_AN_OPEN_END - _LENGTH_WEIGHT * np.log(end - place[a])
+            unbroken &= (place[a + 1] if a + 1 < stop else end) - place[a] <= _CALM_WITHIN_A_BURST
+            gain = surprise[a] - _COST_OF_AN_OPEN_END + (inner if unbroken else -undone[a])
             if may_spoil_below[a] and 2 * place[a] >= top + end and best[a] + gain - _LEAST_EVIDENCE > total:
                 b, total, open_gain = a - 1, best[a] + gain - _LEAST_EVIDENCE, gain
             inner += surprise[a] - _COST_OF_A_STEP
@@ -127,7 +134,7 @@ def _search(
                 b -= 1
                 continue
             start, after = (top if kind[b] == _END else place[entry[b]]), place[b]
-            least = max(smallest, usual[entry[b]] + usual[b])
+            least = min(max(smallest, usual[entry[b]] + usual[b]), 2 * smallest)
             for level in range(start, after):
                 # Inside a burst, a value that lies on the line between the good ends is good.
                 if kind[b] == _BURST:
@@ -140,13 +147,14 @@ def _search(
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _across(values: np.ndarray, spacing: np.ndarray, start: int, after: int, top: int, end: int) -> float:
-    """How far the change across a stretch lies outside what the slopes beside it would give."""
-    above = (values[start - 1] - values[start - 2]) / spacing[start - 1] if start - 2 >= top else 0.0
-    below = (values[after + 1] - values[after]) / spacing[after + 1] if after + 1 < end else 0.0
-    span = 0.0
-    for level in range(start, after + 1):
-        span += spacing[level]
-    # A slope beside a burst may be part of the fault, so the gentler one counts.
-    slope = above if abs(above) < abs(below) else below
+    """How far the change across a stretch lies outside what the slopes on either side of it would give."""
+    upper, lower = max(top, start - 1 - _SLOPE_LEVELS), min(end - 1, after + _SLOPE_LEVELS)
+    above, span, below = 0.0, 0.0, 0.0
+    for level in range(upper + 1, lower + 1):
+        above += spacing[level] * (level < start)
+        span += spacing[level] * (start <= level <= after)
+        below += spacing[level] * (level > after)
+    from_above = (values[start - 1] - values[upper]) * span / max(above, 1.0)
+    from_below = (values[lower] - values[after]) * span / max(below, 1.0)
     change = values[after] - values[start - 1]
-    return min(abs(change - slope * span), abs(change))
+    return max(0.0, min(0.0, from_above, from_below) - change, change - max(0.0, from_above, from_below))

@@ -16,7 +16,7 @@ from seaflag.errors import SeaflagError
 from seaflag.hashing import hash_texts, mix
 from seaflag.learn import truth
 from seaflag.learn.context import archive, levels, logistic, summary, tails, whole
-from seaflag.learn.context.model import LEVEL_TEST, OFFSET_RULE, PROFILE_TEST, STABILITY_RULE, THRESHOLDS, Training
+from seaflag.learn.context.model import OFFSET_RULE, PROFILE_TEST, STABILITY_RULE, THRESHOLDS, Training
 from seaflag.learn.context.series import GLOBAL_RANGE, Series
 from seaflag.learn.context.steps import Steps
 from seaflag.learn.options import FitOptions
@@ -35,10 +35,15 @@ _MOST_GOOD_PROFILES_REJECTED = 0.008
 _FULL_PROFILE_LEVELS = 500
 
 
-def fit_levels(corpus: Corpus, options: FitOptions, without: Collection[str]) -> dict[str, Any]:
-    counted = corpus.reduce(partial(_count_steps, seed=options.seed), _merge_counts, "Learning the usual steps")
+def fit_levels(
+    corpus: Corpus, options: FitOptions, without: Collection[str], shipped: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """`shipped` fills in what the archive has too little of, and keeps its plain faults out of the tails."""
+    count = partial(_count_steps, seed=options.seed, known=shipped["tails"] if shipped else None)
+    counted = corpus.reduce(count, _merge_counts, "Learning the usual steps")
     counts, labelled = counted or ({name: {} for name in GLOBAL_RANGE}, 0)
-    shipped, notes, fitted_tails = shipped_fit(LEVEL_TEST), [], {}
+    notes: list[str] = []
+    fitted_tails = {}
     for name, own in counts.items():
         steps = sum(int(cells.sum()) for cells in own.values())
         if shipped and steps < _FEWEST_LEVELS_FOR_TAILS:
@@ -49,7 +54,7 @@ def fit_levels(corpus: Corpus, options: FitOptions, without: Collection[str]) ->
         else:
             fitted_tails[name] = tails.fit(own, shipped["tails"][name] if shipped else None)
     if None in fitted_tails.values():
-        raise SeaflagError("There are too few levels to fit `context`, and its shipped model is missing. Reinstall.")
+        raise SeaflagError("There are too few levels to fit `context`, and no shipped model to fall back on.")
 
     examples = None
     if labelled and not {"experts", "density"} & set(without):
@@ -113,11 +118,12 @@ def _count_labelled(profiles: Profiles) -> int:
     return int(np.count_nonzero(profiles.count(judged))) if judged.any() else 0
 
 
-def _count_steps(profiles: Profiles, seed: int) -> tuple[dict[str, tails.Counts], int]:
+def _count_steps(profiles: Profiles, seed: int, known: Mapping[str, Any] | None) -> tuple[dict[str, tails.Counts], int]:
     sample = profiles.take(_drawn(profiles["id_hash"], seed) * profiles.row_size < _LEVELS_PER_PROFILE)
+    scores = levels.score_shapes(sample, known, ("stuck",)) if known else {}
     counts = {}
     for name in GLOBAL_RANGE:
-        series = Series.of(sample, name)
+        series = Series.of(sample, name, scores[name].score <= 0 if scores else None)
         counts[name] = tails.count(sample, series, Steps.of(series, name)) if len(series) else {}
     return counts, _count_labelled(profiles)
 

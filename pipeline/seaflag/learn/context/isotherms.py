@@ -25,6 +25,7 @@ _LEVERAGE_WEIGHT = 12.0
 _LEVELS_ALIKE = 4.0
 # Two healthy sensors differ by about this much.
 _CALIBRATION = 0.003
+_DISAGREEMENT_WEIGHT, _GREATEST_DISAGREEMENT = 0.2, 0.05
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,15 @@ def _pool_levels(offset: np.ndarray, error: np.ndarray, stride: int) -> dict[str
     total = weight.sum(axis=1, keepdims=True)
     compared = total[:, 0] > 0
     order = np.argsort(offset, axis=1, kind="stable")
-    middle = (2 * np.cumsum(np.take_along_axis(weight, order, axis=1), axis=1) >= total).argmax(axis=1)
     rows, from_top = np.arange(len(offset)), np.cumsum(weight, axis=1)
+    from_least = np.cumsum(np.take_along_axis(weight, order, axis=1), axis=1)
+    low, middle, high = (offset[rows, order[rows, (from_least >= q * total).argmax(axis=1)]] for q in (0.25, 0.5, 0.75))
     information = np.where(compared, (precision * precision).sum(axis=1) * stride, np.nan)
+    # A sensor's offset is much the same at every depth, and a water mass's is not.
+    disagreement = np.minimum(high - low, _GREATEST_DISAGREEMENT) * _DISAGREEMENT_WEIGHT
     return {
-        "offset": offset[rows, order[rows, middle]],
-        "uncertainty": np.sqrt(_CALIBRATION**2 + _LEVELS_ALIKE / information).astype(np.float32),
+        "offset": middle,
+        "uncertainty": np.sqrt(_CALIBRATION**2 + _LEVELS_ALIKE / information + disagreement**2).astype(np.float32),
         "top": np.where(compared, PRESSURES[(from_top >= 0.1 * total).argmax(axis=1)], np.float32("nan")),
         "bottom": np.where(compared, PRESSURES[(from_top >= 0.99 * total).argmax(axis=1)], np.float32("nan")),
     }

@@ -19,7 +19,8 @@ _BLOCK = 4096
 _SCREENING_STRIDE = 2
 _SUSPECT_OFFSET, _SUSPECT_DEVIATIONS = 0.015, 1.6
 
-_TEMPERATURE_LEVELS, _FEWEST_TEMPERATURES = 4, 12
+_TEMPERATURE_LEVELS, _FEWEST_TEMPERATURES = 4, 9
+_TEMPERATURE_REACH = 1.2
 _DECILES_APART = 2.56  # the first and the ninth, in standard deviations
 _LEAST_SPREAD = 0.05
 
@@ -158,8 +159,11 @@ def _warmth(own: Water, others: Water, peers: Peers) -> Table:
     deepest = len(PRESSURES) - 1 - present[:, ::-1].argmax(axis=1)
     deep = np.maximum(deepest[:, None] - np.arange(_TEMPERATURE_LEVELS), FIRST_COMPARED)
 
+    # Temperature has no isotherms to stand on, so only close neighbours count: distant ones may be in another sea.
+    close = np.where(peers.east**2 + peers.north**2 <= _TEMPERATURE_REACH**2, peers.index, -1)
+
     def departure(values: np.ndarray, theirs: np.ndarray, levels: np.ndarray, which: np.ndarray) -> list[np.ndarray]:
-        index, levels = peers.index[which, None, :], levels[which]
+        index, levels = close[which, None, :], levels[which]
         around = np.where(index >= 0, theirs.take(index * len(PRESSURES) + levels[..., None]), np.float32("nan"))
         around.sort(axis=2)
         count = np.isfinite(around).sum(axis=2, keepdims=True)

@@ -58,6 +58,6 @@ def _with_open_ends(variable: str, series: Series, odd: Oddities, surprise: np.n
     from_top, from_bottom = odd.place - series.offsets[leg], series.offsets[leg + 1] - odd.place
     deep = series.pressure[odd.place] > _BELOW_MIXING
     if variable == "temperature":
-        return Physics(surprise, inverts | deep, inverts)
+        return Physics(surprise, inverts | deep, inverts | (from_top == 1))
     # Salinity that stays wrong is left to the test of stability, which knows that fouling freshens.
     return Physics(surprise, (inverts | deep) & (from_bottom <= _END_LEVELS), inverts & (from_top <= _END_LEVELS))

@@ -1,6 +1,7 @@
 """A Prefect server on loopback for `seaflag serve`, since Prefect's temporary one never starts a scheduled run."""
 
 import contextlib
+import logging
 import os
 import secrets
 import signal
@@ -21,6 +22,9 @@ from seaflag.errors import SeaflagError, UsageError
 HOST = "127.0.0.1"
 START_SECONDS = 600
 STOP_SECONDS = 20
+WATCH_SECONDS = 2
+
+log = logging.getLogger("seaflag")
 
 
 @dataclass(frozen=True)
@@ -53,21 +57,64 @@ def own_server(folder: Path, port: int) -> Iterator[Server]:
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         }
-        log = folder / "server.log"
-        with log.open("wb") as output:
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(port)],
-                env=os.environ | client | settings,
+        process = _ServerProcess(port, os.environ | client | settings, folder / "server.log")
+        try:
+            process.wait_until_ready(server.address)
+            yield server
+        finally:
+            process.stop()
+
+
+class _ServerProcess:
+    """Once it has answered, it is started again whenever it ends, until it is stopped."""
+
+    def __init__(self, port: int, environment: dict[str, str], log_file: Path) -> None:
+        self._port, self._environment, self._log_file = port, environment, log_file
+        self._stopping = threading.Event()
+        self._watcher = threading.Thread(target=self._watch, name="seaflag-server-watcher", daemon=True)
+        log_file.write_bytes(b"")
+        self._process = self._start()
+
+    def _start(self) -> subprocess.Popen:
+        with self._log_file.open("ab") as output:
+            return subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(self._port)],
+                env=self._environment,
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
                 start_new_session=True,  # Ctrl-C must not end it before the runs have reported how they ended
             )
+
+    def wait_until_ready(self, address: str) -> None:
+        without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        deadline = time.monotonic() + START_SECONDS
+        while self._process.poll() is None and time.monotonic() < deadline:
+            with contextlib.suppress(OSError), without_proxy.open(f"{address}/api/health", timeout=10):
+                self._watcher.start()
+                return
+            time.sleep(0.25)
+        raise SeaflagError(
+            f"The Prefect server did not start. See {self._log_file}, or set PREFECT_API_URL to a running server."
+        )
+
+    def _watch(self) -> None:
+        while not self._stopping.wait(WATCH_SECONDS):
+            if self._process.poll() is not None:
+                log.warning("The Prefect server ended, and is being started again. See %s.", self._log_file)
+                self._process.communicate()
+                self._process = self._start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._watcher.is_alive():
+            self._watcher.join()
+        self._process.terminate()
         try:
-            _wait_until_ready(server, process, log)
-            yield server
-        finally:
-            _stop(process)
+            self._process.communicate(timeout=STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
 
 
 @contextlib.contextmanager
@@ -105,25 +152,6 @@ def _free_port(wanted: int) -> int:
         listener = socket.create_server((HOST, 0))
     with listener:
         return listener.getsockname()[1]
-
-
-def _wait_until_ready(server: Server, process: subprocess.Popen, log: Path) -> None:
-    without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    deadline = time.monotonic() + START_SECONDS
-    while process.poll() is None and time.monotonic() < deadline:
-        with contextlib.suppress(OSError), without_proxy.open(f"{server.address}/api/health", timeout=10):
-            return
-        time.sleep(0.25)
-    raise SeaflagError(f"The Prefect server did not start. See {log}, or set PREFECT_API_URL to a running server.")
-
-
-def _stop(process: subprocess.Popen) -> None:
-    process.terminate()
-    try:
-        process.communicate(timeout=STOP_SECONDS)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.communicate()
 
 
 def _end_with_parent() -> None:

@@ -17,7 +17,6 @@ from seaflag.store import root
 from seaflag_flows.own_server import own_server
 
 if TYPE_CHECKING:
-    from prefect.runner import Runner
     from prefect.schedules import Schedule
 
 FLOW_NAMES = ("update", "reprocess")
@@ -36,8 +35,8 @@ def serve(config_path: str | os.PathLike[str]) -> None:
         path = Path(config_path).expanduser().absolute()
         config = load_config(path)
         schedules = check(config, str(path))
-        with _prefect_api(config.schedule.name) as url:
-            _run_deployments(url, path, config.schedule.name, schedules)
+        with _prefect_api(config.schedule.name, path) as url, _explaining_api_errors(url):
+            _run_deployments(path, config.schedule.name, schedules)
     log.info("Stopped.")
 
 
@@ -69,14 +68,16 @@ def _restoring_signals() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _prefect_api(name: str) -> Iterator[str]:
+def _prefect_api(name: str, path: Path) -> Iterator[str]:
     """The server that Prefect's settings name, or else one that lasts as long as this block."""
     from prefect.context import SettingsContext, get_settings_context
     from prefect.settings import Settings
 
     context = get_settings_context()
-    if context.settings.api.url:
-        yield context.settings.api.url
+    if url := context.settings.api.url:
+        with _explaining_api_errors(url):
+            _refuse_taken_name(name, path)
+        yield url
         return
     log.info("PREFECT_API_URL is not set, so a Prefect server is starting on this machine.")
     with own_server(context.settings.home / "seaflag" / name, context.settings.server.api.port) as server:
@@ -97,32 +98,47 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-def _run_deployments(url: str, path: Path, name: str, schedules: Mapping[str, "Schedule | None"]) -> None:
+@contextlib.contextmanager
+def _explaining_api_errors(url: str) -> Iterator[None]:
     import httpx
-    from prefect.runner import Runner
 
-    runner = Runner(name=name, limit=RUNS_AT_ONCE)
     try:
-        _deploy(runner, path, name, schedules)
-        # The runner answers SIGTERM by cancelling its runs and pausing the schedules.
-        signal.signal(signal.SIGINT, runner.handle_sigterm)
-        asyncio.run(runner.start())
+        yield
     except* httpx.HTTPError as errors:
-        cause = errors.exceptions[0]
+        cause: BaseException = errors
+        while isinstance(cause, BaseExceptionGroup):
+            cause = cause.exceptions[0]
         raise SeaflagError(
-            remote.redact(f"Cannot use the Prefect server at {url}: {' '.join(str(cause).split())}. ")
-            + "Check that it is running and accepts your key or password, then start `seaflag serve` again."
+            f"Cannot use the Prefect server at {remote.redact(url)}: {remote.redact(' '.join(str(cause).split()))}. "
+            "Check that it is running and accepts your key or password, then start `seaflag serve` again."
         ) from None
 
 
-def _deploy(runner: "Runner", path: Path, name: str, schedules: Mapping[str, "Schedule | None"]) -> None:
+def _refuse_taken_name(name: str, path: Path) -> None:
+    """On a shared server, deploying would silently end the schedules of whichever archive has the name now."""
+    from prefect import get_client
+    from prefect.exceptions import ObjectNotFound
+
+    from seaflag_flows import flows
+
+    for deployment_name in (f"{getattr(flows, flow_name).name}/{name}" for flow_name in FLOW_NAMES):
+        with contextlib.suppress(ObjectNotFound), get_client(sync_client=True) as client:
+            other = client.read_deployment_by_name(deployment_name)
+            if not other.paused and (other.work_pool_name or other.parameters.get("config") != str(path)):
+                raise UsageError(
+                    f"The deployment {deployment_name} already runs {other.parameters.get('config')}. Give this one "
+                    "another name under [schedule], or pause that deployment."
+                )
+
+
+def _run_deployments(path: Path, name: str, schedules: Mapping[str, "Schedule | None"]) -> None:
     from prefect.deployments.runner import RunnerDeployment
+    from prefect.runner import Runner
     from prefect.types.entrypoint import EntrypointType
 
     from seaflag_flows import flows
 
-    for flow_name in schedules:
-        _refuse_taken_name(getattr(flows, flow_name).name, name, path)
+    runner = Runner(name=name, limit=RUNS_AT_ONCE)
     for flow_name, schedule in schedules.items():
         deployment = RunnerDeployment.from_flow(
             getattr(flows, flow_name),
@@ -134,20 +150,9 @@ def _deploy(runner: "Runner", path: Path, name: str, schedules: Mapping[str, "Sc
         )
         runner.add_deployment(deployment)
         log.info("%s/%s runs %s.", deployment.flow_name, name, _described(schedule))
-
-
-def _refuse_taken_name(flow_name: str, name: str, path: Path) -> None:
-    """Deploying would silently end the schedules of whichever archive has the name now."""
-    from prefect import get_client
-    from prefect.exceptions import ObjectNotFound
-
-    with contextlib.suppress(ObjectNotFound), get_client(sync_client=True) as client:
-        other = client.read_deployment_by_name(f"{flow_name}/{name}")
-        if not other.paused and (other.work_pool_name or other.parameters.get("config") != str(path)):
-            raise UsageError(
-                f"The deployment {flow_name}/{name} already runs {other.parameters.get('config')}. Give this one "
-                "another name under [schedule], or pause that deployment."
-            )
+    # The runner answers SIGTERM by cancelling its runs and pausing the schedules.
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    asyncio.run(runner.start())
 
 
 def _described(schedule: "Schedule | None") -> str:

@@ -27,6 +27,7 @@ _COST_OF_A_RUN = {"temperature": (0.0, 0.0), "salinity": (4.0, 8.0)}
 _MISMATCH_WEIGHT = 1.5
 _LENGTH_WEIGHT = 1.0
 _CALM_WITHIN_A_BURST = 3
+_RETURN_LEVELS = 12
 _SLOPE_LEVELS = 6
 _MOST_STEPS = 64
 _SPIKE, _BURST, _RUN, _END = (int(c) for c in (Cause.SPIKE, Cause.BURST, Cause.OFFSET_RUN, Cause.END_JUMP))
@@ -122,6 +123,9 @@ def _search(
         for a in range(stop - 1, first - 1, -1):
             unbroken &= (place[a + 1] if a + 1 < stop else end) - place[a] <= _CALM_WITHIN_A_BURST
             gain = surprise[a] - _COST_OF_AN_OPEN_END + (inner if unbroken else -undone[a])
+            # Soon after a step as great, this one is more likely the way back from a fault.
+            if a > first and place[a] - place[a - 1] <= _RETURN_LEVELS and 2 * abs(jump[a - 1]) > abs(jump[a]):
+                gain -= 0 if unbroken else surprise[a]
             if may_spoil_below[a] and 2 * place[a] >= top + end and best[a] + gain - _LEAST_EVIDENCE > total:
                 b, total, open_gain = a - 1, best[a] + gain - _LEAST_EVIDENCE, gain
             inner += surprise[a] - _COST_OF_A_STEP
@@ -135,10 +139,14 @@ def _search(
                 continue
             start, after = (top if kind[b] == _END else place[entry[b]]), place[b]
             least = min(max(smallest, usual[entry[b]] + usual[b]), 2 * smallest)
+            span, travelled = 0.0, 0.0
+            for level in range(start, after + 1):
+                span += spacing[level]
             for level in range(start, after):
                 # Inside a burst, a value that lies on the line between the good ends is good.
                 if kind[b] == _BURST:
-                    share = (level - start + 1) / (after - start + 1)
+                    travelled += spacing[level]
+                    share = travelled / span
                     if abs(values[level] - values[start - 1] - share * (values[after] - values[start - 1])) < least:
                         continue
                 evidence[level], cause[level] = gains[b], kind[b]

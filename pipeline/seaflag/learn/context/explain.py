@@ -40,7 +40,7 @@ def explain(profile: Profiles, procedure: Procedure) -> list[str]:
 
     The list is empty when nothing was flagged. The tests of any other procedure are given by name.
     """
-    sentences = []
+    sentences: list[str] = []
     for target in dict.fromkeys(step.target for step in procedure.steps):
         if f"{target}_failed" not in profile:
             continue
@@ -89,10 +89,10 @@ def _where(profile: Profiles, levels: np.ndarray) -> str:
 
 
 def _departure(profile: Profiles, target: str, levels: np.ndarray) -> str:
-    """The greatest distance from a line through the levels that passed."""
-    good = np.flatnonzero(flags.is_good(profile[f"{target}_flag"]))
-    if not len(good):
-        return "far from"
+    """The greatest distance from a line through the levels that are sound, though their whole profile may not be."""
+    score = profile[f"{target}_level_score"]
+    sound = np.isfinite(score) & (score < score[levels].min())
+    good = np.flatnonzero(sound & (score <= 0) if (sound & (score <= 0)).any() else np.isfinite(score))
     distances = profile[target][levels] - np.interp(levels, good, profile[target][good])
     return _amount(float(distances[np.abs(distances).argmax()]), target)
 

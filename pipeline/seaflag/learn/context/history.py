@@ -6,7 +6,7 @@ import numpy as np
 
 from seaflag.corpus import Table, length, take
 from seaflag.learn.context import tiles
-from seaflag.learn.context.isotherms import Peers, Water, salinity_offsets
+from seaflag.learn.context.isotherms import FEWEST_PEERS, Peers, Water, salinity_offsets
 from seaflag.learn.context.neighbours import COMPARISON, MOST_NEIGHBOURS, is_new
 from seaflag.learn.context.summary import unpack
 
@@ -62,7 +62,7 @@ def _against_own_past(table: Table) -> Table:
     usable = np.flatnonzero(np.isfinite(table["latitude"]))
     first = _first_of_platform(table["platform_hash"][usable])
     earlier = np.arange(len(usable)) - first
-    lonely = np.flatnonzero(np.isnan(table["offset"][usable]) & (earlier > 0))
+    lonely = np.flatnonzero(np.isnan(table["offset"][usable]) & (earlier >= FEWEST_PEERS))
     if not len(lonely):
         return table
     past = take({name: table[name] for name in ("latitude", "longitude", "theta", "salinity", "day")}, usable)

@@ -12,7 +12,7 @@ import numpy as np
 
 from seaflag.learn.context.summary import FIRST_COMPARED, PRESSURES
 
-_FEWEST_VALUES = 7
+FEWEST_PEERS = 7
 _NEAREST = 9
 _TERMS = 5
 _RIDGE = 2.0
@@ -102,7 +102,7 @@ def _fit_levels(
     match, work = np.empty((4, n_peers), np.float32), np.empty((7, n_peers), np.float32)
     normal = np.empty((_TERMS, _TERMS + 1), np.float64)
     for profile in range(len(theta)):
-        if index[profile, _FEWEST_VALUES - 1] < 0:
+        if index[profile, FEWEST_PEERS - 1] < 0:
             continue
         for peer in range(n_peers):
             other = index[profile, peer]
@@ -118,7 +118,8 @@ def _fit_levels(
                 continue
             skip = stride
             _match_isotherm(theta[profile, level], level, pressures, peer_theta, peer_salinity, match)
-            count, seen, witnesses = 0, 0, 0
+            # Not a literal zero, for which the functions below would be compiled a second time.
+            count, seen, witnesses = np.int64(0), 0, 0
             for peer in range(n_peers):
                 if match[0, peer] < _GREATEST_MISMATCH:
                     x, y = east[profile, peer], north[profile, peer]
@@ -129,7 +130,7 @@ def _fit_levels(
                     witnesses += (seen & witness[profile, peer]) == 0
                     seen |= witness[profile, peer]
                     count += 1
-            if count >= _FEWEST_VALUES and witnesses >= fewest_witnesses:
+            if count >= FEWEST_PEERS and witnesses >= fewest_witnesses:
                 found, error[profile, level] = _robust_plane(work, count, normal)
                 # Beside an isthmus or a sharp front, most peers may lie in other water, and only the nearest know.
                 nearest = _median(work[4], min(count, _NEAREST))
@@ -218,7 +219,7 @@ def _solve(normal: np.ndarray) -> None:
 
 
 @numba.njit(cache=True, nogil=True)
-def _median(values: np.ndarray, count: int) -> float:
+def _median(values: np.ndarray, count: int) -> np.float32:
     """The upper median. For a few dozen values, counting in vector registers beats sorting."""
     low, high = np.float32(-np.inf), np.float32(np.inf)
     for i in range(count):

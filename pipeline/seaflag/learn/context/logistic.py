@@ -13,7 +13,10 @@ _LONGEST_STEP = 1.0
 
 def log_odds(weights: Mapping[str, float], names: Sequence[str], features: np.ndarray) -> np.ndarray:
     # Column by column, since a matrix product may round differently for different numbers of rows.
-    return sum((weights[name] * features[:, i] for i, name in enumerate(names)), np.float64(weights[INTERCEPT]))
+    total = np.full(len(features), float(weights[INTERCEPT]))
+    for column, name in enumerate(names):
+        total += weights[name] * features[:, column]
+    return total
 
 
 def fit(

@@ -7,9 +7,9 @@ import numpy as np
 
 from seaflag.corpus import Table, concat, length, take
 from seaflag.learn.context import tiles
-from seaflag.learn.context.isotherms import Peers, Water, salinity_offsets
+from seaflag.learn.context.isotherms import FEWEST_PEERS, Peers, Water, salinity_offsets
 from seaflag.learn.context.seawater import density_per_degree, density_per_salinity
-from seaflag.learn.context.summary import FIRST_COMPARED, PRESSURES, has_values, unpack
+from seaflag.learn.context.summary import FIRST_COMPARED, PRESSURES, has_salinity, unpack
 
 MOST_NEIGHBOURS = 40
 _MOST_PER_PLATFORM = 4
@@ -69,7 +69,7 @@ def _by_tile(table: Table) -> Iterator[tuple[Table, Table]]:
 
 def _compare(own: Table, references: Table, hindsight: bool, screening: bool = False) -> Table:
     result = not_compared(length(own))
-    if not length(references) or not length(own):
+    if length(references) < FEWEST_PEERS or not length(own):
         return result
     cell = tiles.cell_of(own)
     others = Water(unpack(references, "theta"), unpack(references, "salinity"))
@@ -104,7 +104,7 @@ def _nearest(own: Table, cell: np.ndarray, references: Table, hindsight: bool) -
     _pick(
         ranked, beyond << 16, cell_number, numbers[length(references) :], numbers[: length(references)],
         np.full(len(cell), np.inf) if hindsight else own["day"], references["day"],
-        has_values(own, "salinity").any(axis=1), has_values(references, "salinity").any(axis=1), index, witness,
+        has_salinity(own), has_salinity(references), index, witness,
     )  # fmt: skip
     east, north = tiles.separation(
         own["latitude"][:, None],
@@ -124,7 +124,7 @@ def _pick(
     other_platform: np.ndarray,
     last_day: np.ndarray,
     other_day: np.ndarray,
-    has_salinity: np.ndarray,
+    needs_salinity: np.ndarray,
     other_has_salinity: np.ndarray,
     index: np.ndarray,
     witness: np.ndarray,
@@ -141,7 +141,7 @@ def _pick(
             its = other_platform[other]
             if its == platform[profile] or taken[its] == _MOST_PER_PLATFORM or other_day[other] > last_day[profile]:
                 continue
-            if other_has_salinity[other] or not has_salinity[profile]:
+            if other_has_salinity[other] or not needs_salinity[profile]:
                 if taken[its] == 0:
                     bit[its] = 1 << count
                 taken[its] += 1

@@ -70,7 +70,7 @@ def _measure(
         for i in range(1, size):
             warming[i + 1] = warming[i] + max(-by_heat[top + i], 0)
         for i in range(1, size):
-            step = np.float64(by_salt[top + i] + by_heat[top + i])
+            step = 0.0 + by_salt[top + i] + by_heat[top + i]
             if step < 0:
                 around = warming[min(size, i + _LAG_WINDOW + 1)] - warming[max(0, i - _LAG_WINDOW)]
                 step = min(0, max(step, by_salt[top + i]) + around * (_LAG_ALLOWANCE / (2 * _LAG_WINDOW + 1)))

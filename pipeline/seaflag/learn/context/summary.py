@@ -43,9 +43,8 @@ def summarise(profiles: Profiles, extra: Table | None = None) -> Table:
     return take(table | (extra or {}), comparable | (profiles["cycle"] >= 0))
 
 
-def has_values(table: Table, name: str) -> np.ndarray:
-    """Which standard pressures each row has, of "theta" or "salinity"."""
-    return table[name] != _ABSENT
+def has_salinity(table: Table, from_level: int = 0) -> np.ndarray:
+    return np.count_nonzero(table["salinity"][:, from_level:] != _ABSENT, axis=1) > 0
 
 
 def unpack(table: Table, name: str) -> np.ndarray:

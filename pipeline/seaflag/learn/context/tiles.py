@@ -3,7 +3,7 @@
 import numpy as np
 
 from seaflag.corpus import Table, length, take
-from seaflag.learn.context.summary import PRESSURES, has_values
+from seaflag.learn.context.summary import PRESSURES, has_salinity
 
 KM_PER_DEGREE = 111.2
 # Water masses change more slowly along a parallel than along a meridian.
@@ -33,8 +33,7 @@ def cell_centre(cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def choose_references(table: Table) -> np.ndarray:
     """The few rows of each cell that stand for its water: of as many platforms as possible, deep ones first."""
-    cell, salinity = cell_of(table), has_values(table, "salinity")
-    worth = salinity.any(axis=1).astype(np.int8) + salinity[:, _DEEP:].any(axis=1)
+    cell, worth = cell_of(table), has_salinity(table).astype(np.int8) + has_salinity(table, _DEEP)
     repeat = _rank_within([cell, table["platform_hash"]], [-worth, table["id_hash"]])
     rank = _rank_within([cell], [-worth, repeat, table["id_hash"]])
     return (cell >= 0) & (rank < _REFERENCES_PER_CELL)

@@ -10,7 +10,9 @@ from seaflag.version import __version__
 
 if TYPE_CHECKING:
     from seaflag.api.archive import Archive, open, run
+    from seaflag.api.looking import plot
     from seaflag.api.memory import InputWarning, check, read
+    from seaflag.api.review import Review
     from seaflag.errors import InputError, SeaflagError, StoreError, UsageError
     from seaflag.profiles import Profiles
     from seaflag.qc.registry import CannotRun, Outcome, feature, test
@@ -26,6 +28,7 @@ __all__ = [
     "Outcome",
     "Profiles",
     "Reader",
+    "Review",
     "SeaflagError",
     "SetAside",
     "Skipped",
@@ -36,6 +39,7 @@ __all__ = [
     "check",
     "feature",
     "open",
+    "plot",
     "read",
     "run",
     "test",
@@ -49,6 +53,8 @@ _HOMES = {
     "qc.registry": ("CannotRun", "Outcome", "feature", "test"),
     "qc.workspace": ("Workspace",),
     "api.memory": ("InputWarning", "check", "read"),
+    "api.looking": ("plot",),
+    "api.review": ("Review",),
     "api.archive": ("Archive", "open", "run"),
 }
 

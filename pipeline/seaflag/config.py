@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from seaflag import remote
 from seaflag.errors import UsageError
@@ -32,6 +32,12 @@ def _refuse_secrets(options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
+def _plain_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][\w.-]*", name):
+        raise ValueError("start it with a letter or digit, and use only letters, digits, _, - and .")
+    return name
+
+
 def _as_texts(given: Any) -> Any:
     items = [given] if isinstance(given, str | os.PathLike) else given
     if not isinstance(items, list | tuple):
@@ -39,16 +45,16 @@ def _as_texts(given: Any) -> Any:
     return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in items]
 
 
-FsspecOptions = Annotated[dict[str, Any], AfterValidator(_refuse_secrets)]
+WithoutSecrets = Annotated[dict[str, Any], AfterValidator(_refuse_secrets)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
 class StorageOptions(Settings):
     """Options for fsspec, separately for each use: a public input bucket and a private store need different ones."""
 
-    inputs: FsspecOptions = Field(default_factory=dict)
-    store: FsspecOptions = Field(default_factory=dict)
-    reference: FsspecOptions = Field(default_factory=dict)
+    inputs: WithoutSecrets = Field(default_factory=dict)
+    store: WithoutSecrets = Field(default_factory=dict)
+    reference: WithoutSecrets = Field(default_factory=dict)
 
 
 class StoreOptions(Settings):
@@ -67,7 +73,7 @@ class ClusterOptions(Settings):
     workers: int | None = Field(None, ge=0)  # None: this process for a small job, else a worker for each core
     scheduler: str | None = None
     cluster_class: str | None = Field(None, alias="class", pattern=r"^\w+(\.\w+)+$")
-    arguments: dict[str, Any] = Field(default_factory=dict)
+    arguments: WithoutSecrets = Field(default_factory=dict)
     min_workers: int = Field(0, ge=0)
     max_workers: int | None = Field(None, ge=1)  # setting it turns on adaptive scaling
     wait_seconds: float = Field(1800, gt=0)  # for the first worker
@@ -89,9 +95,9 @@ class ClusterOptions(Settings):
 class ScheduleOptions(Settings):
     """When `seaflag serve` runs each flow: a cron expression, a number of seconds, or false for never."""
 
-    name: str = Field("seaflag", pattern=r"^[\w.-]+$")
-    update: str | Annotated[float, Field(gt=0, strict=True)] | bool = "0 2 * * *"
-    reprocess: str | Annotated[float, Field(gt=0, strict=True)] | bool = "0 4 1 * *"
+    name: Annotated[str, AfterValidator(_plain_name)] = "seaflag"
+    update: str | Annotated[float, Field(gt=0, strict=True)] | StrictBool = "0 2 * * *"
+    reprocess: str | Annotated[float, Field(gt=0, strict=True)] | StrictBool = "0 4 1 * *"
     timezone: str = "UTC"
 
 

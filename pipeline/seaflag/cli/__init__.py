@@ -1,5 +1,7 @@
 """The command line. Commands import the engine only when they run, so that `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -9,6 +11,7 @@ import typer
 
 from seaflag.cli import care, inspect, look, pipeline, review
 from seaflag.errors import SeaflagError, UsageError
+from seaflag.stages.process import tune_process
 from seaflag.version import __version__
 
 app = typer.Typer(
@@ -39,6 +42,9 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # the process is ours
+        tune_process()
+        atexit.register(gc.freeze)  # nothing needs collecting at exit
     log = logging.getLogger("seaflag")
     log.handlers, log.propagate = [logging.StreamHandler()], False
     log.setLevel(logging.INFO)

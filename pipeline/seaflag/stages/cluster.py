@@ -14,6 +14,7 @@ import cloudpickle
 from seaflag.config import ClusterOptions
 from seaflag.errors import SeaflagError
 from seaflag.stages import connect
+from seaflag.stages.process import tune_process
 from seaflag.stages.progress import progress
 from seaflag.store.storage import Storage
 from seaflag.version import __version__
@@ -170,6 +171,7 @@ def _call(function: bytes, item: bytes, version: str) -> bytes:
     """Everything travels as bytes, since Dask would look inside lists and tuples, and change their types."""
     if version != __version__:  # workers may join after the check at the start
         raise SeaflagError(f"A worker has seaflag {__version__}, and the run {version}. Install the same everywhere.")
+    tune_process()
     return cloudpickle.dumps(pickle.loads(function)(pickle.loads(item)))
 
 

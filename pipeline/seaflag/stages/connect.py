@@ -113,7 +113,8 @@ def check_workers(client: Any, storage: Storage, wait_seconds: float) -> None:
         first_task.result(timeout=wait_seconds)
     except TimeoutError:
         raise SeaflagError(
-            f"No worker joined the cluster in {wait_seconds:g} s. Start some, or raise wait_seconds under [cluster]."
+            f"No worker joined the cluster in {wait_seconds:g} s. If the batch system refused the jobs, its message is "
+            "above. Otherwise start some workers, or raise wait_seconds under [cluster]."
         ) from None
     for address, version in client.run(installed_version, on_error="ignore").items():
         if version != __version__:

@@ -13,7 +13,7 @@ from seaflag.qc.references import References
 from seaflag.reference import build_climatology, describe_references, load_references
 from seaflag.stages.job import Job
 from seaflag.stages.stored_corpus import StoredCorpus
-from seaflag.store import objects
+from seaflag.store import decisions, objects
 from seaflag.store.publisher import Publisher
 from seaflag.store.snapshot import Snapshot
 from seaflag.store.state import ModelRecord, ReferenceRecord, State
@@ -133,6 +133,7 @@ def _record(job: Job, publisher: Publisher, procedure: Procedure, model: dict[st
         identity=_identity(job, procedure),
         commit=publisher.next_commit,
         profiles=publisher.state.current_length["profile"],
+        decisions=len(decisions.load(job.storage)),
         climatology=model.get("climatology"),
     )
 

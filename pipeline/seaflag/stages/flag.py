@@ -106,14 +106,14 @@ def flag(job: Job, requests: Sequence[Request], renew: Renew = "never") -> list[
             together = [target for target in waiting if target.layer.group.length["profile"] == first_row]
             layers += _write(publisher, scratch, view, together)
         if layers:
-            commit_layers(publisher, layers, {f"{t.layer.label}": t.summary.action for t in waiting})
+            commit_layers(publisher, layers, {t.layer.label: t.summary.action for t in waiting})
+        publisher.writer.clear(FOLDER)
         return [target.summary for target in targets]
 
 
 def commit_layers(publisher: Publisher, layers: list[Layer], logged: dict[str, str]) -> None:
     others = [layer for layer in publisher.state.layers if layer.label not in logged]
     publisher.commit("flag", {"layers": logged}, layers=(*others, *layers))
-    publisher.writer.clear(FOLDER)
 
 
 def _target(job: Job, publisher: Publisher, view: View, request: Request, renew: Renew) -> _Target:

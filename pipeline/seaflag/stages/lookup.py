@@ -90,7 +90,8 @@ def select(snapshot: Snapshot, conditions: ReadOptions, ids: Sequence[str] = ())
     if ids:
         candidates = [np.array(list(rows_of_ids(snapshot, ids).values()), np.int64)]
     elif conditions.platforms:
-        candidates = [places(snapshot, platform_hashes=hash_texts(conditions.platforms))["row"]]
+        names = [*conditions.platforms, *(f"cruise:{name}" for name in conditions.platforms)]
+        candidates = [places(snapshot, platform_hashes=hash_texts(names))["row"]]
     elif conditions.region:
         candidates = [places(snapshot, region=conditions.region)["row"]]
     else:

@@ -1,7 +1,8 @@
-"""Progress on standard error: a bar on a terminal or in a notebook, and lines of log elsewhere."""
+"""Progress on standard error: a bar on a terminal, and lines elsewhere."""
 
 import contextlib
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator
 
@@ -25,13 +26,14 @@ def abbreviated(number: float) -> str:
 @contextlib.contextmanager
 def progress(label: str, total: int, unit: str, visible: bool) -> Iterator[Callable[[int], None]]:
     """Yields a function that counts finished work. Work that ends at once shows nothing."""
-    console = Console(stderr=True)
+    console = Console(stderr=True, force_jupyter=False)  # Rich's notebook bar needs ipywidgets
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     bar = Progress(
         *columns, TextColumn("{task.fields[rate]}"), TimeRemainingColumn(), console=console, redirect_stdout=False
     )
     task = bar.add_task(label, total=total, rate="")
-    draws = visible and (console.is_terminal or console.is_jupyter)
+    draws = visible and console.is_terminal
+    in_notebook = visible and "ipykernel" in sys.modules
     started = last_line = time.monotonic()
     done = 0
 
@@ -44,9 +46,14 @@ def progress(label: str, total: int, unit: str, visible: bool) -> Iterator[Calla
         if draws:
             bar.update(task, completed=done, rate=rate)
             bar.start()
+        elif unit == "tasks" and total < 10:  # a rate of these says nothing
+            return
         elif (done >= total and now - started > SECONDS_WORTH_A_LINE) or now - last_line > SECONDS_BETWEEN_LINES:
             last_line = now
-            log.info("%s: %.0f%% of %s %s, %s", label, 100 * done / max(total, 1), abbreviated(total), unit, rate)
+            line = f"{label}: {done / max(total, 1):.0%} of {abbreviated(total)} {unit}, {rate}"
+            if in_notebook and not log.isEnabledFor(logging.INFO):
+                print(line, file=sys.stderr)
+            log.info("%s", line)
 
     try:
         yield advance

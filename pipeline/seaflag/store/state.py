@@ -91,6 +91,7 @@ class ModelRecord(Record):
     identity: str  # a digest of the procedure and the source of its climatology
     commit: int
     profiles: int
+    decisions: int = 0  # reviewers' decisions that stood when it was fitted
     climatology: str | None = None  # the reference group that goes with it here
     imported: bool = False  # given with --model, so never the store's standing model
 

@@ -1,0 +1,19 @@
+"""Settings for a process that only runs seaflag: the command line, and workers. A user's own is left alone."""
+
+import ctypes
+import functools
+import gc
+import sys
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+@functools.cache
+def tune_process() -> None:
+    # Each partition frees and takes arrays of a few megabytes. Returned to the system each time, as Dask's workers
+    # are set up to do, they cost more in page faults than in arithmetic.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+    # Importing numba makes so many objects that collecting them takes a third of the start-up.
+    gc.set_threshold(100_000)

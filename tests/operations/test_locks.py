@@ -1,0 +1,80 @@
+"""One publisher at a time, and none that has lost its lock."""
+
+import pickle
+import threading
+
+import pytest
+
+from seaflag.store import s3 as s3_store
+from seaflag.store.root import open_storage
+from seaflag.store.storage import ROOT, LockLostError, StoreBusyError
+from tests.stores import command, floats, write_argo
+
+
+@pytest.fixture(params=["disk", "s3"])
+def storage(request, tmp_path):
+    return open_storage(f"{request.getfixturevalue('s3').bucket()}/s" if request.param == "s3" else str(tmp_path / "s"))
+
+
+def test_a_second_run_is_refused_by_name_or_waits(storage):
+    entered = threading.Event()
+
+    def wait_for_it():
+        with storage.lock(120, 3):
+            entered.set()
+
+    with storage.lock(0, 3):
+        with pytest.raises(StoreBusyError, match=r"process \d+ of .* on "), storage.lock(0, 3):
+            pass
+        waiter = threading.Thread(target=wait_for_it)
+        waiter.start()
+        assert not entered.wait(0.3)
+    waiter.join()
+    assert entered.is_set()
+
+
+def test_a_worker_of_an_earlier_run_cannot_overwrite(storage):
+    with storage.lock(0, 30) as writer:
+        survivor = pickle.loads(pickle.dumps(writer))
+        survivor.put("temperature/c/0", b"first")
+    with storage.lock(0, 30) as successor:
+        successor.put("temperature/c/0", b"second")
+        for attempt in (
+            lambda: survivor.put("temperature/c/0", b"stale"),
+            lambda: survivor.delete(["temperature/c/0"]),
+        ):
+            with pytest.raises(LockLostError):
+                attempt()
+    assert storage.read("temperature/c/0") == b"second"
+
+
+def test_a_publisher_that_lost_its_lock_cannot_publish(storage):
+    with storage.lock(0, 30) as loser:
+        loser.publish(b"{}")
+    with storage.lock(0, 30), pytest.raises(LockLostError):
+        loser.publish(b'{"stale": true}')
+    assert storage.read(ROOT) == b"{}"
+
+
+def test_a_stalled_lease_is_taken_over_and_writes_in_flight_fail(s3, monkeypatch):
+    """The loser stalls at the worst moment: it has seen that the lease is its own, and is about to write."""
+    storage = open_storage(f"{s3.bucket()}/s")
+    monkeypatch.setattr(s3_store._Lease, "keep", lambda self, stop: None)
+    with storage.lock(0, 1) as loser:
+        loser.publish(b"{}")
+        etag = loser.put("temperature/c/0", b"debris")
+        with storage.lock(0, 30) as successor:
+            successor.put("temperature/c/0", b"second")
+            assert storage.put_if("temperature/c/0", b"stale", etag) is None
+            loser.check = lambda: None
+            with pytest.raises(LockLostError):
+                loser.publish(b'{"stale": true}')
+            successor.publish(b'{"second": true}')
+    assert (storage.read(ROOT), storage.read("temperature/c/0")) == (b'{"second": true}', b"second")
+
+
+def test_the_command_says_who_has_the_store(tmp_path):
+    file = write_argo(tmp_path / "a.nc", floats(1, 1))
+    with open_storage(str(tmp_path / "s")).lock(0, 30):
+        assert "--wait" in command("ingest", file, "--store", tmp_path / "s", expect=1).err
+    command("ingest", file, "--store", tmp_path / "s")

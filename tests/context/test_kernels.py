@@ -161,7 +161,7 @@ def slow_neighbours(table, row, hindsight):
         allowed = platform[other] != platform[row] and (hindsight or table["day"][other] <= table["day"][row])
         if allowed and distance[other] < tiles.REACH and np.sum(platform[chosen] == platform[other]) < 4:
             chosen.append(other)
-    return chosen[: neighbours.MOST_NEIGHBOURS]
+    return chosen[: isotherms.MOST_PEERS]
 
 
 @pytest.mark.parametrize("hindsight", [True, False])

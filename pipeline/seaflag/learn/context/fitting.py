@@ -17,11 +17,12 @@ from seaflag.hashing import hash_texts, mix
 from seaflag.learn import truth
 from seaflag.learn.context import archive, levels, logistic, summary, tails, whole
 from seaflag.learn.context.model import OFFSET_RULE, PROFILE_TEST, STABILITY_RULE, THRESHOLDS, Training
-from seaflag.learn.context.series import GLOBAL_RANGE, Series
+from seaflag.learn.context.series import Series
 from seaflag.learn.context.steps import Steps
 from seaflag.learn.options import FitOptions
 from seaflag.learn.shipped import shipped_fit
 from seaflag.profiles import Profiles
+from seaflag.qc.workspace import GLOBAL_RANGE
 
 # Long profiles are sampled, so that each gives the tails about this many levels on average.
 _LEVELS_PER_PROFILE = 120

@@ -6,8 +6,8 @@ import numpy as np
 
 from seaflag.corpus import Table, length, take
 from seaflag.learn.context import tiles
-from seaflag.learn.context.isotherms import FEWEST_PEERS, Peers, Water, salinity_offsets
-from seaflag.learn.context.neighbours import COMPARISON, MOST_NEIGHBOURS, is_new
+from seaflag.learn.context.isotherms import FEWEST_PEERS, MOST_PEERS, Peers, Water, salinity_offsets
+from seaflag.learn.context.neighbours import COMPARISON, is_new
 from seaflag.learn.context.summary import unpack
 
 # The profiles on each side that speak for a sensor's state, and how long ago they may have been.
@@ -78,7 +78,7 @@ def _against_own_past(table: Table) -> Table:
         position = (past[name][rows] for rows in (own, candidates) for name in ("latitude", "longitude"))
         east, north = tiles.separation(*position)
         near = (candidates < own) & (east * east + north * north <= _OWN_PAST_REACH**2)
-        chosen = np.argsort(~near, axis=1, kind="stable")[:, :MOST_NEIGHBOURS]
+        chosen = np.argsort(~near, axis=1, kind="stable")[:, :MOST_PEERS]
         index, east, north = (np.take_along_axis(a, chosen, 1) for a in (np.where(near, candidates, -1), east, north))
         peers = Peers(index, east, north, np.ones_like(index))
         found = salinity_offsets(Water(water.theta[own[:, 0]], water.salinity[own[:, 0]]), water, peers, 1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from seaflag.learn.context.summary import FIRST_COMPARED, PRESSURES
 
-FEWEST_PEERS = 7
+FEWEST_PEERS, MOST_PEERS = 7, 40
 _NEAREST = 9
 _TERMS = 5
 _RIDGE = 2.0
@@ -97,7 +97,7 @@ def _fit_levels(
     offset: np.ndarray,
     error: np.ndarray,
 ) -> None:
-    n_levels, n_peers = len(pressures), index.shape[1]
+    n_levels, n_peers = len(pressures), MOST_PEERS
     peer_theta, peer_salinity = np.empty((n_levels, n_peers), np.float32), np.empty((n_levels, n_peers), np.float32)
     match, work = np.empty((4, n_peers), np.float32), np.empty((7, n_peers), np.float32)
     normal = np.empty((_TERMS, _TERMS + 1), np.float64)
@@ -119,7 +119,7 @@ def _fit_levels(
             skip = stride
             _match_isotherm(theta[profile, level], level, pressures, peer_theta, peer_salinity, match)
             # Not a literal zero, for which the functions below would be compiled a second time.
-            count, seen, witnesses = np.int64(0), 0, 0
+            count, seen, witnesses = int(np.int64(0)), 0, 0
             for peer in range(n_peers):
                 if match[0, peer] < _GREATEST_MISMATCH:
                     x, y = east[profile, peer], north[profile, peer]
@@ -148,24 +148,23 @@ def _match_isotherm(
     """
     per_degree = np.float32(1 / (0.03 + 0.01 * max(theta, 0.0)))
     per_dbar = np.float32(8 / (pressures[level] + 300))
-    for peer in range(match.shape[1]):
+    # Unsigned indices and a constant length let the compiler put the loop over peers into vector registers.
+    peers = np.uint64(MOST_PEERS)
+    for peer in range(peers):
         match[0, peer] = np.inf
-    for upper in range(max(0, level - 4), min(len(pressures) - 1, level + 3)):
-        v0, dv = (pressures[upper] - pressures[level]) * per_dbar, (pressures[upper + 1] - pressures[upper]) * per_dbar
-        below = min(upper + 2, len(pressures) - 1)
-        for peer in range(match.shape[1]):
+    for upper in range(np.uint64(max(0, level - 4)), np.uint64(min(len(pressures) - 1, level + 3))):
+        lower, below = upper + np.uint64(1), min(upper + np.uint64(2), np.uint64(len(pressures) - 1))
+        v0, dv = (pressures[upper] - pressures[level]) * per_dbar, (pressures[lower] - pressures[upper]) * per_dbar
+        for peer in range(peers):
             u0 = (thetas[upper, peer] - theta) * per_degree
-            du = (thetas[upper + 1, peer] - thetas[upper, peer]) * per_degree
+            du = (thetas[lower, peer] - thetas[upper, peer]) * per_degree
             # The deepest segment may be extended, since half of all peers end in warmer water than the profile.
             reach = np.float32(2) if np.isnan(thetas[below, peer]) else np.float32(1)
             share = min(max(-(u0 * du + v0 * dv) / (du * du + dv * dv), np.float32(0)), reach)
             u, v = u0 + share * du, v0 + share * dv
-            salinity = salinities[upper, peer] + share * (salinities[upper + 1, peer] - salinities[upper, peer])
-            nearer = (u * u + v * v < match[0, peer]) & (salinity == salinity)
-            match[0, peer] = u * u + v * v if nearer else match[0, peer]
-            match[1, peer] = u if nearer else match[1, peer]
-            match[2, peer] = v if nearer else match[2, peer]
-            match[3, peer] = salinity if nearer else match[3, peer]
+            salinity = salinities[upper, peer] + share * (salinities[lower, peer] - salinities[upper, peer])
+            if (u * u + v * v < match[0, peer]) & (salinity == salinity):
+                match[0, peer], match[1, peer], match[2, peer], match[3, peer] = u * u + v * v, u, v, salinity
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -173,7 +172,7 @@ def _robust_plane(work: np.ndarray, count: int, normal: np.ndarray) -> tuple[flo
     """The intercept and its error. The rows of `work` are four terms, the values, their weights, and scratch."""
     values, weights, misfit = work[4], work[5], work[6]
     intercept, total = np.float64(_median(values, count)), 0.0
-    for i in range(count):
+    for i in range(np.uint64(count)):
         misfit[i] = abs(values[i] - intercept)
         total += weights[i]
     scale = 1.48 * _median(misfit, count) + _SENSOR_NOISE
@@ -181,7 +180,7 @@ def _robust_plane(work: np.ndarray, count: int, normal: np.ndarray) -> tuple[flo
         # Scalars, since they stay in registers: with loops over the terms this takes three times as long.
         ww = wa = wb = wc = wd = wy = aa = ab = ac = ad = ay = bb = bc = bd = by = cc = cd = cy = dd = dy = 0.0
         per_weight, per_variance = count / total, 0.25 / (scale * scale)
-        for i in range(count):
+        for i in range(np.uint64(count)):
             damping = 1 + misfit[i] * misfit[i] * per_variance
             w = weights[i] * per_weight / (damping * damping)
             a, b, c, d, y = work[0, i], work[1, i], work[2, i], work[3, i], values[i]
@@ -196,7 +195,7 @@ def _robust_plane(work: np.ndarray, count: int, normal: np.ndarray) -> tuple[flo
         n[3, 3], n[3, 4], n[3, 5], n[4, 4], n[4, 5] = dd + _RIDGE, wd, dy, ww, wy
         _solve(n)
         intercept = n[4, 5]
-        for i in range(count):
+        for i in range(np.uint64(count)):
             plane = n[0, 5] * work[0, i] + n[1, 5] * work[1, i] + n[2, 5] * work[2, i] + n[3, 5] * work[3, i]
             misfit[i] = abs(values[i] - intercept - plane)
         scale = 1.48 * _median(misfit, count) + _SENSOR_NOISE
@@ -222,16 +221,13 @@ def _solve(normal: np.ndarray) -> None:
 def _median(values: np.ndarray, count: int) -> np.float32:
     """The upper median. For a few dozen values, counting in vector registers beats sorting."""
     low, high = np.float32(-np.inf), np.float32(np.inf)
-    for i in range(count):
+    for i in range(np.uint64(count)):
         candidate = values[i]
-        if low < candidate < high:
+        if (low < candidate) & (candidate < high):
             smaller = np.int32(0)
-            for j in range(count):
+            for j in range(np.uint64(count)):
                 smaller = np.int32(smaller + (values[j] < candidate))
             if smaller == count // 2:
                 return candidate
-            if smaller < count // 2:
-                low = candidate
-            else:
-                high = candidate
+            low, high = (candidate, high) if smaller < count // 2 else (low, candidate)
     return low

@@ -8,9 +8,10 @@ import numpy as np
 
 from seaflag.learn.context import excursions, logistic, physics, stability, stuck, tails, xbt
 from seaflag.learn.context.causes import Cause
-from seaflag.learn.context.series import GLOBAL_RANGE, Series, in_range, usable_levels
+from seaflag.learn.context.series import Series, in_range, usable_levels
 from seaflag.learn.context.steps import Steps
 from seaflag.profiles import Profiles
+from seaflag.qc.workspace import GLOBAL_RANGE
 
 # Scores are like log odds that a value is bad. Ordinary values all get the least, which also packs well.
 LEAST_SCORE, GREATEST_SCORE = -5.0, 20.0

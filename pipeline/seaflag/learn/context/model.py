@@ -7,8 +7,8 @@ import pydantic
 
 from seaflag.learn.context import stability, tails, whole
 from seaflag.learn.context.logistic import INTERCEPT
-from seaflag.learn.context.series import GLOBAL_RANGE
 from seaflag.qc.registry import Parameters
+from seaflag.qc.workspace import GLOBAL_RANGE
 
 LEVEL_TEST, PROFILE_TEST = "context_level", "context_profile"
 

@@ -7,11 +7,10 @@ import numpy as np
 
 from seaflag.corpus import Table, concat, length, take
 from seaflag.learn.context import tiles
-from seaflag.learn.context.isotherms import FEWEST_PEERS, Peers, Water, salinity_offsets
+from seaflag.learn.context.isotherms import FEWEST_PEERS, MOST_PEERS, Peers, Water, salinity_offsets
 from seaflag.learn.context.seawater import density_per_degree, density_per_salinity
 from seaflag.learn.context.summary import FIRST_COMPARED, PRESSURES, has_salinity, unpack
 
-MOST_NEIGHBOURS = 40
 _MOST_PER_PLATFORM = 4
 _FEWEST_PLATFORMS = 3
 _BLOCK = 4096
@@ -99,7 +98,7 @@ def _nearest(own: Table, cell: np.ndarray, references: Table, hindsight: bool) -
 
     platforms = np.concatenate([references["platform_hash"], own["platform_hash"]])
     numbers = np.unique(platforms, return_inverse=True)[1]
-    index = np.full((len(cell), MOST_NEIGHBOURS), -1, np.int64)
+    index = np.full((len(cell), MOST_PEERS), -1, np.int64)
     witness = np.zeros_like(index)
     _pick(
         ranked, beyond << 16, cell_number, numbers[length(references) :], numbers[: length(references)],

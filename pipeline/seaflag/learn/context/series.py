@@ -7,8 +7,8 @@ import numpy as np
 
 from seaflag.columns import Sampling
 from seaflag.profiles import Profiles, offsets_of
+from seaflag.qc.workspace import GLOBAL_RANGE
 
-GLOBAL_RANGE = {"temperature": (-2.5, 40.0), "salinity": (2.0, 41.0)}
 _PRESSURE_RANGE = (-10.0, 12_000.0)
 
 

@@ -56,9 +56,9 @@ def _band(values: np.ndarray, edges: tuple[float, ...]) -> np.ndarray:
 
 
 def _instruments(profiles: Profiles, series: Series) -> tuple[list[str], np.ndarray]:
-    numbers: dict[str, int] = {}
-    codes = [numbers.setdefault(name, len(numbers)) for name in profiles["instrument"].tolist()]
-    return list(numbers), np.array(codes, np.int32)[series.profile]
+    instruments = profiles["instrument"].tolist()
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(instruments))}
+    return list(numbers), np.fromiter(map(numbers.get, instruments), np.int32, len(instruments))[series.profile]
 
 
 def count(profiles: Profiles, series: Series, steps: Steps) -> Counts:

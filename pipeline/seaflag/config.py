@@ -15,7 +15,7 @@ from seaflag.readers.base import ReadOptions
 from seaflag.reference import ReferenceOptions
 from seaflag.text import Settings, load_toml, validated
 
-DEFAULT_PROCEDURE = "anomaly"
+DEFAULT_PROCEDURE = "context"
 
 _SECRET_KEY = re.compile(r"^key$|secret|token|password|access_key|account_key|authorization", re.IGNORECASE)
 

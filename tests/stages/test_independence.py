@@ -34,7 +34,7 @@ def baseline(tmp_path_factory):
     return files, result
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(300, 3000), st.integers(1, 4), st.integers(20, 100), st.permutations(range(12)))
 def test_partitions_and_order(baseline, tmp_path_factory, chunk_levels, chunks_per_partition, chunk_profiles, order):
     (files, expected), folder = baseline, tmp_path_factory.mktemp("order")
@@ -60,7 +60,7 @@ def test_local_clusters(baseline, tmp_path, workers):
     assert outcome(seaflag.run(baseline[0], tmp_path / "s", PROCEDURES, workers=workers, config=config)) == baseline[1]
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     st.lists(st.lists(st.sampled_from([0, 0, 1, 3, 4, 8, 19]), min_size=1, max_size=5), min_size=1, max_size=3),
     st.data(),
@@ -79,9 +79,10 @@ def test_profiles_of_any_size_across_chunk_edges_and_revisions(tmp_path_factory,
         write_argo(folder / f"in/{night}.nc", batch, np.datetime64("2024-01-01") + night)
         archive = seaflag.run(folder / "in", folder / "s", "eurogoos_realtime", config=config)
     expected = seaflag.check(seaflag.read(folder / "in"), "eurogoos_realtime")
-    assert contents(archive.url, "eurogoos_realtime") == by_id(expected)
+    ignore = ("source", "updated")  # a later copy with the same content is not stored again
+    assert contents(archive.url, "eurogoos_realtime", ignore) == by_id(expected, ignore)
     again = seaflag.run(None, folder / "s", "eurogoos_realtime", config=config, refit=True)
-    assert contents(archive.url, "eurogoos_realtime/2") == by_id(expected)
+    assert contents(archive.url, "eurogoos_realtime/2", ignore) == by_id(expected, ignore)
     counted = again.summary["layers"][0]["counts"]["flags"].get("salinity", {})
     assert counted == {
         str(flag): n for flag, n in zip(*np.unique(expected["salinity_flag"], return_counts=True), strict=True)

@@ -18,6 +18,7 @@ from seaflag.stages import lookup
 from seaflag.stages import run as running
 from seaflag.stages.job import Job
 from seaflag.stages.lazy_columns import lazy_columns
+from seaflag.stages.stored_corpus import StoredCorpus
 from seaflag.store.snapshot import Snapshot, View
 from seaflag.store.state import Layer
 from seaflag.text import validated
@@ -28,6 +29,7 @@ from seaflag.views.compare import choose_layers, compare_layers
 from seaflag.views.html import archive_html
 from seaflag.views.info import store_info
 from seaflag.views.inspection import Inspection, has_tails, rows_of
+from seaflag.views.operating import view_at
 from seaflag.views.output import destination, write_whole
 from seaflag.views.reasons import compares_platforms
 
@@ -80,40 +82,54 @@ class Archive:
         region: str | Sequence[float] | None = None,
         start: Any = None,
         end: Any = None,
+        operating_point: str | None = None,
     ) -> "xr.Dataset":
         """The current profiles, with a layer's flags if one is named.
 
         The whole archive comes back lazy. A selection by ids, platforms, region (west, south, east, north) or dates
-        is looked up in the indexes, and only those profiles are read. Conditions narrow each other.
+        is looked up in the indexes, and only those profiles are read. Conditions narrow each other. For a `context`
+        layer, `operating_point` is "fewest_errors", "few_false_alarms" or "few_misses".
         """
-        view = self._snapshot.view(layer)
+        layer = self._layer(layer) if operating_point else layer
+        view = view_at(self._snapshot, layer, operating_point)
         if all(condition is None for condition in (ids, platforms, region, start, end)):
             columns = lazy_columns(view, self._config.cluster.partition_levels)
             result = datasets.columns_to_dataset(columns["profile"], columns["obs"], _column_attrs(view))
         else:
             rows = self._select(ids, platforms, region=region, start=start, end=end)
             result = datasets.to_dataset(_without_row(view.read_rows(rows)), _column_attrs(view))
-        return result.assign_attrs(self._provenance(layer))
+        return result.assign_attrs(self._provenance(layer, operating_point))
 
     def model(self, layer: str | None = None) -> dict[str, Any] | None:
         """The fitted model behind a layer, or None if its procedure has none."""
         return self._snapshot.model(self._snapshot.state.layer(self._layer(layer)))
 
-    def score(self, layers: str | Sequence[str] = ()) -> dict[str, Any]:
+    def score(self, layers: str | Sequence[str] = (), *, operating_point: str | None = None) -> dict[str, Any]:
         """Errors against the experts' verdicts, for these layers or for all. What `seaflag score --json` prints."""
-        names = [layers] if isinstance(layers, str) else list(layers or self.layers)
+        names = [layers] if isinstance(layers, str) else list(layers)
+        # Decisions are the truth here, so the flags are taken without them.
+        if operating_point is None:
+            names = names or self.layers
+            view = self._snapshot.view(names, automatic=True)
+        elif len(names) <= 1:
+            names = names or [self._layer(None)]
+            view = view_at(self._snapshot, names[0], operating_point, automatic=True)
+        else:
+            raise UsageError("An operating point goes with one layer. Score each by itself.")
         with self._job() as job:
-            # Decisions are the truth here, so the flags are taken without them.
-            return score_layers(job.corpus(names, self._snapshot, automatic=True), names)
+            return score_layers(StoredCorpus.of(view, job.cluster), names)
 
-    def export(self, path: PathLike, layer: str | None = None, **options: Any) -> dict[str, Any]:
+    def export(
+        self, path: PathLike, layer: str | None = None, *, operating_point: str | None = None, **options: Any
+    ) -> dict[str, Any]:
         """Write netCDF, Parquet or CSV. `options`: region, start, end, instruments, good_only and qartod."""
         chosen = validated(exports.ExportOptions, {k: v for k, v in options.items() if v is not None}, "export")
-        layer = self._any_layer(layer)
+        layer = self._layer(layer) if operating_point else self._any_layer(layer)
         with self._job() as job:
-            corpus = job.corpus(layer, self._snapshot)
+            corpus = StoredCorpus.of(view_at(self._snapshot, layer, operating_point), job.cluster)
             batches = map(_without_row, corpus.stream("Exporting"))
-            counts = exports.export(path, batches, _column_attrs(corpus.view), self._provenance(layer), chosen)
+            described = self._provenance(layer, operating_point)
+            counts = exports.export(path, batches, _column_attrs(corpus.view), described, chosen)
         return {"path": os.fspath(path), "layer": layer, **asdict(counts)}
 
     def report(self, path: PathLike, layer: str | None = None) -> dict[str, Any]:
@@ -165,6 +181,9 @@ class Archive:
 
     def _select(self, ids: Names | None, platforms: Names | None, **others: Any) -> np.ndarray:
         wanted_ids, wanted_platforms = (None if given is None else _names(given) for given in (ids, platforms))
+        others = {
+            key: _plain_time(value) if isinstance(value, np.datetime64) else value for key, value in others.items()
+        }
         conditions = load_config(ingest={"platforms": wanted_platforms, **others}).ingest
         if [] in (wanted_ids, wanted_platforms):  # a search that found nothing must not select everything
             return np.empty(0, np.int64)
@@ -193,9 +212,12 @@ class Archive:
             raise UsageError(f"{self.url} has no layer yet. Run `seaflag flag --store {self.url}`.")
         return layer or (DEFAULT_PROCEDURE if DEFAULT_PROCEDURE in self.layers else state.layers[-1].name)
 
-    def _provenance(self, label: str | None) -> dict[str, Any]:
+    def _provenance(self, label: str | None, operating_point: str | None) -> dict[str, Any]:
         state = self._snapshot.state
         attrs: dict[str, Any] = {"seaflag_version": __version__, "seaflag_commit": state.commit}
+        attrs["seaflag_values"] = "adjusted" if state.adjusted else "raw"
+        if operating_point:
+            attrs["seaflag_operating_point"] = operating_point
         if label:
             layer = state.layer(label)
             made = {key: value for key, value in layer.provenance.items() if key != "procedure"}
@@ -212,6 +234,11 @@ def _names(given: Names) -> list[str]:
         else given
     )
     return [str(name) for name in np.asarray(listed, object).ravel()]
+
+
+def _plain_time(time: np.datetime64) -> str:
+    """A day stays a day, so that as the end of a period it includes the whole of it."""
+    return str(time if time.dtype == "datetime64[D]" else time.astype("datetime64[s]"))
 
 
 def _column_attrs(view: View) -> dict[str, dict[str, Any]]:

@@ -9,6 +9,11 @@ from seaflag.cli.common import ConfigFile, End, Json, Layer, Region, Scheduler, 
 
 app = typer.Typer()
 
+OperatingPoint = Annotated[
+    str | None,
+    option("--operating-point", metavar="NAME", help="For `context`: fewest_errors, few_false_alarms or few_misses."),
+]
+
 
 @app.command()
 def info(store: Store = None, config: ConfigFile = None, as_json: Json = False) -> None:
@@ -23,6 +28,7 @@ def info(store: Store = None, config: ConfigFile = None, as_json: Json = False) 
 def score(
     store: Store = None,
     layer: Annotated[list[str] | None, option("--layer", metavar="NAME", help="Repeatable. Default: all.")] = None,
+    operating_point: OperatingPoint = None,
     config: ConfigFile = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -31,7 +37,7 @@ def score(
     """Count each layer's errors against the experts' verdicts."""
     from seaflag.views.summary import score_blocks
 
-    result = common.open_archive(config, store, workers, scheduler).score(layer or ())
+    result = common.open_archive(config, store, workers, scheduler).score(layer or (), operating_point=operating_point)
     common.show(result, score_blocks(result), as_json)
 
 
@@ -40,6 +46,7 @@ def export(
     path: Annotated[str, typer.Argument(metavar="OUT.nc|.parquet|.csv")],
     store: Store = None,
     layer: Layer = None,
+    operating_point: OperatingPoint = None,
     region: Region = None,
     start: Start = None,
     end: End = None,
@@ -53,7 +60,15 @@ def export(
 ) -> None:
     """Write profiles and flags as netCDF, Parquet or CSV."""
     result = common.open_archive(config, store).export(
-        path, layer, region=region, start=start, end=end, instruments=instrument, good_only=good_only, qartod=qartod
+        path,
+        layer,
+        operating_point=operating_point,
+        region=region,
+        start=start,
+        end=end,
+        instruments=instrument,
+        good_only=good_only,
+        qartod=qartod,
     )
     flags = f"the flags of {result['layer']}" if result["layer"] else "no flags"
     common.show(
@@ -74,8 +89,12 @@ def procedures(
     from seaflag.views.summary import Grid
 
     if name is None:
-        presets = {preset: load_procedure(preset).description for preset in preset_names()}
-        common.show({"presets": presets}, [Grid("Presets", ["name", "description"], list(presets.items()))], as_json)
+        listed = {"presets": {preset: load_procedure(preset).description for preset in preset_names()}}
+        for entry in render.catalogue():
+            listed.setdefault(f"{entry.kind}s", {})[entry.name] = entry.summary
+        common.show(
+            listed, [Grid(kind.title(), ["", ""], list(rows.items())) for kind, rows in listed.items()], as_json
+        )
     elif as_json:
         common.show(load_procedure(name).to_json(), [], as_json)
     else:

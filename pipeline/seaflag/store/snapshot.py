@@ -40,6 +40,7 @@ class View:
     layers: Mapping[str, Group] = field(default_factory=dict)  # by the prefix of their columns
     overlay: decisions.Overlay | None = None  # None reads the flags exactly as they are stored
     automatic: bool = False
+    reflag: Callable[[Profiles], Profiles] | None = None  # changes the one layer's columns, beneath the decisions
 
     @functools.cached_property
     def columns(self) -> dict[str, tuple[Group, str]]:
@@ -105,9 +106,21 @@ class View:
             return _Columns(names, lambda name: fetch(*self.columns[name]))
 
         batch = Profiles(stored("profile"), stored("obs")).assign(per_profile={"row": rows})
+        if self.reflag:
+            batch = self._reflagged(batch, self.reflag)
         if self.overlay and (self.overlay.variables or any(name.endswith(AUTOMATIC) for name in batch.per_level)):
             return self._with_decisions(batch, self.overlay)
         return batch
+
+    def _reflagged(self, batch: Profiles, reflag: Callable[[Profiles], Profiles]) -> Profiles:
+        layer = self.layers[""]
+        flag_of = {name: name.removesuffix(AUTOMATIC) + "_flag" for name in layer.arrays if name.endswith(AUTOMATIC)}
+        changed = functools.cache(lambda: reflag(batch.assign(per_level={f: batch[a] for a, f in flag_of.items()})))
+        per_profile, per_level = (
+            _Columns(layer.names(dimension), lambda name: changed()[flag_of.get(name, name)])
+            for dimension in ("profile", "obs")
+        )
+        return batch.assign(per_profile, per_level)
 
     def _with_decisions(self, batch: Profiles, overlay: decisions.Overlay) -> Profiles:
         verdicts = functools.cache(functools.partial(overlay.verdicts, batch))

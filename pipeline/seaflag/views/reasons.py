@@ -12,12 +12,12 @@ from seaflag.store.state import Layer
 from seaflag.views.counts import tests_of
 from seaflag.views.summary import Block, Grid
 
-_COURSES = {"drift": "drifting", "jump": "after a jump", "from_the_start": "from the start"}
+_COURSES = {"drift": "drifting", "jump": "after a jump", "from_the_start": "since first seen"}
 
 
 def reasons(profile: Profiles, layer: Layer) -> list[str]:
     """For a batch of one profile with the layer's columns. Reviewers' decisions come last."""
-    sentences = explain(profile, _outline(layer))
+    sentences = explain(profile, outline(layer))
     for variable in profile.variables:
         decided = profile[f"{variable}_review_flag"]
         for code, verdict in ((flags.BAD, "bad"), (flags.PROBABLY_BAD, "doubtful"), (flags.GOOD, "good")):
@@ -28,7 +28,7 @@ def reasons(profile: Profiles, layer: Layer) -> list[str]:
     return sentences
 
 
-def _outline(layer: Layer) -> Procedure:
+def outline(layer: Layer) -> Procedure:
     """The layer's tests by name alone. Loading its procedure would fail where a user's own test is not installed."""
     settings = layer.provenance["procedure"]["tests"]
     steps = (
@@ -44,16 +44,18 @@ def compares_platforms(layer: Layer) -> bool:
 
 
 def suspect_sentence(suspect: Mapping[str, Any]) -> str:
-    """To follow the platform's name."""
-    offset, variable = suspect["offset"], suspect["variable"]
-    units = " °C" if variable == "temperature" else ""
-    size = "is off" if offset is None else f"reads {abs(offset):.2g}{units} too {'high' if offset > 0 else 'low'}"
-    course = {"drift": "drifting since", "jump": "after a jump at"}.get(suspect["course"], "first seen at")
+    """To follow the word "its"."""
+    offset, variable, size = suspect["offset"], suspect["variable"], "was off"
+    if offset is not None:
+        amount = f"{abs(offset):.{3 if abs(offset) < 0.1 else 2}f}{' °C' if variable == 'temperature' else ''}"
+        size = f"{'reads' if suspect['ongoing'] else 'read'} {amount} too {'high' if offset > 0 else 'low'}"
+    at = "on" if suspect["onset_cycle"] is None else "at"
+    course = {"drift": "drifting since", "jump": f"after a jump {at}"}.get(suspect["course"], f"first seen {at}")
     return f"{variable} {size}, {course} {_onset(suspect)}"
 
 
 def _onset(suspect: Mapping[str, Any]) -> str:
-    cycle, date = suspect["onset_cycle"], suspect["onset_date"] or "no date"
+    cycle, date = suspect["onset_cycle"], suspect["onset_date"] or "an unknown date"
     return date if cycle is None else f"cycle {cycle} ({date})"
 
 

@@ -1,0 +1,40 @@
+# Each target sets up what it needs, in .venv. Only Python 3.11 or later and make are assumed.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
+
+.PHONY: demo install test lint soak benchmark
+
+demo: .venv/.product
+	$(BIN)/seaflag demo
+
+install: .venv/.product
+
+test: .venv/.tools
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --quiet $(ARGS)
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+soak: .venv/.tools
+	$(BIN)/python -m pytest --soak --quiet tests/operations tests/stages/test_increments.py $(ARGS)
+
+benchmark: .venv/.tools
+	$(BIN)/python -m benchmarks $(ARGS)
+
+.venv/.base:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "seaflag needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	touch $@
+
+.venv/.product: .venv/.base pyproject.toml constraints.txt
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.tools: .venv/.base pyproject.toml constraints.txt
+	$(INSTALL) --editable '.[test]'
+	touch $@ .venv/.product

@@ -53,16 +53,17 @@ def draw_section(axes: Axes, profiles: Profiles, variable: str) -> None:
             levels = levels[np.argsort(depth[levels])]
             reached = (edges[1:] > depth[levels[0]]) & (edges[:-1] <= depth[levels[-1]])
             grid[reached, number] = np.interp((edges[:-1] + edges[1:])[reached] / 2, depth[levels], values[levels])
-    low, high = np.nanpercentile(grid, [1, 99])
+    codes = style.flags_of(profiles, variable)
+    flagged = flags.is_bad(codes) & usable
+    passed = usable & ~flagged
+    low, high = np.percentile(values[passed if passed.any() else usable], [1, 99])
     extent = (-0.5, len(profiles) - 0.5, edges[-1], edges[0])
     image = axes.imshow(grid, _WATER, aspect="auto", interpolation="nearest", extent=extent, vmin=low, vmax=high)
-    bar = axes.figure.colorbar(image, ax=axes, pad=0.01, aspect=14, label=style.axis_label(variable))
+    bar = axes.figure.colorbar(image, ax=axes, pad=0.01, aspect=14, extend="both", label=style.axis_label(variable))
     bar.ax.ticklabel_format(useOffset=False)
     style.tidy(bar.ax)
 
-    codes = style.flags_of(profiles, variable)
-    flagged = flags.is_bad(codes) & usable
-    style.draw_flags(axes, profiles.owner[flagged].astype(float), depth[flagged], codes[flagged], size=4)
+    style.draw_flags(axes, profiles.owner[flagged].astype(float), depth[flagged], codes[flagged], 4, "values")
     if flagged.any():
         axes.legend(loc="lower left", fontsize=7.5, markerscale=1.5, framealpha=0.9)
     axes.set_ylabel(label)
@@ -76,13 +77,16 @@ def draw_offsets(axes: Axes, profiles: Profiles, variable: str) -> None:
     for code in (flags.GOOD, flags.PROBABLY_GOOD, flags.PROBABLY_BAD, flags.BAD):
         overall[2 * profiles.count((codes >= code) & (codes <= flags.BAD)) >= np.maximum(present, 1)] = code
     x = np.arange(len(profiles), dtype=float)
+    if np.nanmax(np.abs(offset)) > 2:  # a dead sensor would hide the drift that came before
+        axes.set_yscale("symlog", linthresh=0.1)
+        axes.yaxis.set_major_formatter("{x:g}")
     axes.axhline(0, color=style.GREY, linewidth=0.6)
     if f"{variable}_offset_error" in profiles:
         error = 2 * profiles[f"{variable}_offset_error"]
         axes.vlines(x, offset - error, offset + error, color="#BBBBBB", linewidth=1, label="± 2 standard errors")
-    style.draw_flags(axes, x, offset, overall, size=7)
+    style.draw_flags(axes, x, offset, overall, 7, "profiles")
     axes.set_ylabel(f"{variable.capitalize()} offset from\nneighbours ({style.units_of(variable)})")
-    axes.legend(fontsize=7.5, framealpha=0.7, title="profiles", title_fontsize=7.5)
+    axes.legend(fontsize=7.5, framealpha=0.7)
 
 
 def label_profiles(axes: Axes, profiles: Profiles) -> None:

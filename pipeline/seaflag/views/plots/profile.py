@@ -20,6 +20,7 @@ from seaflag.views.plots.style import Picture
 Tests = Mapping[str, tuple[str, ...]]
 
 _BAND_DEVIATIONS = 3
+_CROWDED = 80
 
 
 def measured(profiles: Profiles, wanted: Sequence[str] | None, subject: str) -> list[str]:
@@ -84,7 +85,7 @@ def draw_profile(
         _draw_climatology(axes, Workspace(profile, references), variable, y)
     drawn = ~np.isnan(x + y)
     axes.plot(x[drawn], y[drawn], color=style.GREY, linewidth=0.6)
-    style.draw_flags(axes, x, y, codes)
+    style.draw_flags(axes, x, y, codes, size=6 if np.count_nonzero(flags.is_bad(codes)) < _CROWDED else 3.5)
     axes.ticklabel_format(useOffset=False)
     if drawn.any():
         axes.legend(fontsize=7.5, framealpha=0.7)

@@ -36,11 +36,11 @@ class Mark(NamedTuple):
 
 MARKS = {
     flags.NOT_WRITTEN: Mark("not checked yet", GREY, "_"),
-    flags.NOT_TESTED: Mark("0 not tested", GREY, "+"),
-    flags.GOOD: Mark("1 good", BLUE, "."),
-    flags.PROBABLY_GOOD: Mark("2 probably good", SKY, "s"),
-    flags.PROBABLY_BAD: Mark("3 probably bad", ORANGE, "^"),
-    flags.BAD: Mark("4 bad", VERMILION, "X"),
+    flags.NOT_TESTED: Mark("not tested", GREY, "+"),
+    flags.GOOD: Mark("good", BLUE, "."),
+    flags.PROBABLY_GOOD: Mark("probably good", SKY, "s"),
+    flags.PROBABLY_BAD: Mark("probably bad", ORANGE, "^"),
+    flags.BAD: Mark("bad", VERMILION, "X"),
 }
 
 
@@ -120,14 +120,14 @@ def flags_of(profiles: Profiles, variable: str) -> np.ndarray:
     return profiles[name] if name in profiles else np.full(profiles.n_levels, flags.NOT_WRITTEN)
 
 
-def draw_flags(axes: Axes, x: np.ndarray, y: np.ndarray, codes: np.ndarray, size: float = 6) -> None:
+def draw_flags(axes: Axes, x: np.ndarray, y: np.ndarray, codes: np.ndarray, size: float, counted: str = "") -> None:
     """Mark each value by its flag, the worse on top. The labels carry the counts."""
     shown = ~np.isnan(x) & ~np.isnan(y)
     for code, mark in MARKS.items():
         if count := np.count_nonzero(chosen := shown & (codes == code)):
             is_bad = code >= flags.PROBABLY_BAD
-            style: dict[str, Any] = {"ms": size if is_bad else size * 0.6, "mew": 0 if is_bad else 0.7}
-            label = f"{mark.label} ({count:,})"
+            style: dict[str, Any] = {"ms": size if is_bad else 3.6, "mew": 0 if is_bad else 0.7}
+            label = f"{mark.label}{f' (flag {code})' if code >= 0 else ''}: {count:,} {counted}".rstrip()
             axes.plot(
                 x[chosen], y[chosen], mark.marker, color=mark.colour, label=label, rasterized=count > 5000, **style
             )

@@ -86,7 +86,8 @@ def _image(picture: Picture | None, description: str) -> Iterator[Image]:
 def _flags(surveys: Surveys, layer: Layer) -> Iterator[Part]:
     behind = any(own.flags[0] for own in surveys.values())
     shown = [position for position, code in enumerate(FLAG_CODES) if behind or code != flags.NOT_WRITTEN]
-    labels = [MARKS[FLAG_CODES[i]].label if FLAG_CODES[i] in MARKS else "9 missing" for i in shown]
+    words = {code: mark.label for code, mark in MARKS.items()} | {flags.MISSING: "missing"}
+    labels = [f"{words[code]} ({code})" for code in np.take(FLAG_CODES, shown)]
     yield (
         "A value counts as judged when its flag is 1 to 4, and as flagged when that is 3 or 4. Rates are per 10,000 "
         "judged values of current profiles. Reviewers' decisions override the tests."
@@ -159,7 +160,10 @@ def _platforms(subject: Inspection, drawn: Surveys) -> Iterator[Part]:
     if comparing := subject.nearest(reasons.compares_platforms):
         if comparing.label != subject.label:
             yield f"{subject.label} does not compare platforms, so this table is from {comparing.label}."
-        yield from reasons.suspect_blocks(comparing.suspects(MOST_SUSPECTS))
+        suspects = comparing.suspects(MOST_SUSPECTS + 1)
+        yield from reasons.suspect_blocks(suspects[:MOST_SUSPECTS])
+        if suspects[MOST_SUSPECTS:]:
+            yield f"These are the first {MOST_SUSPECTS}. `seaflag suspects --limit N` lists more."
     else:
         yield "Sensor drift shows only against other platforms. `seaflag flag --procedure context` looks for it."
     for name, own in drawn.items():
@@ -177,12 +181,19 @@ def _worst(subject: Inspection, drawn: Surveys) -> Iterator[Part]:
         profiles, rows = subject.view.read_rows(worst.rows), []
         for number, entry in enumerate(worst.entries):
             profile = profiles.take(slice(number, number + 1))
-            why = [text for text in reasons.reasons(profile, subject.layer) if text.startswith(name)]
-            why[MOST_REASONS:] = [f"and {len(why) - MOST_REASONS} more"] if why[MOST_REASONS:] else []
-            rows.append([profile["profile_id"][0], entry.size, profile.n_levels, "; ".join(why), profile["source"][0]])
+            why = _why(reasons.reasons(profile, subject.layer), name)
+            rows.append([profile["profile_id"][0], entry.size, profile.n_levels, why, profile["source"][0]])
         yield Table(name.capitalize(), ["profile", "flagged", "levels", "why", "file"], rows)
         picture = charts.worst_profiles(profiles, name, subject.tests, subject.references)
         yield from _image(picture, f"The profiles with the most flagged {name} values")
+
+
+def _why(sentences: Sequence[str], variable: str) -> str:
+    """What is said of the whole profile comes before what is said of some levels."""
+    own = [text for text in sentences if text.startswith((f"{variable} ", f"{variable}:"))]
+    own.sort(key=lambda text: text.startswith(f"{variable} at "))
+    rest = [f"and {len(own) - MOST_REASONS} more"] if own[MOST_REASONS:] else []
+    return "; ".join(own[:MOST_REASONS] + rest)
 
 
 def _scorecard(subject: Inspection) -> Iterator[Part]:
@@ -206,11 +217,10 @@ def _tails(subject: Inspection) -> Iterator[Part]:
         return
     yield (
         f"The model of {fitted.label}. Each curve is the chance that a value in a feature's top tenth is at least this "
-        "large. A value fails when the product p of its features' chances is too small. Where the marks leave the "
-        "line, the fit misjudges how rare such values are, or the labels called some bad values good."
+        "large. A value fails when the product p of its features' chances is too small. The marks are of values "
+        "labelled good: they drop where the labels have a fixed limit, and run past the line where those missed faults."
     )
-    for name, own in variables.items():
-        yield from _image(plot_fit({name: own}), f"Observed and fitted survival functions of the features of {name}")
+    yield from _image(plot_fit(variables), "Observed and fitted survival functions of each feature")
 
 
 def _planes(drawn: Surveys) -> Iterator[Part]:

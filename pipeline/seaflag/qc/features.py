@@ -57,14 +57,10 @@ def climatology_bias(workspace: Workspace, variable: str) -> np.ndarray:
 @feature(units="1", source=PAPER, needs=["climatology"])
 def climatology(workspace: Workspace, variable: str, *, discount: bool = False, min_count: int = 3) -> np.ndarray:
     """The distance from the climatology in standard deviations, less its standard error with `discount`."""
-    mean, deviation, count = workspace.climatology(variable)
-    distance = np.abs(workspace.values(variable).astype(np.float64) - mean)
-    with np.errstate(all="ignore"):
-        distance /= deviation
-        if discount:
-            distance = np.maximum(distance - 1 / np.sqrt(count, dtype=np.float64), 0)
-    distance[~((count >= min_count) & (deviation > 0))] = np.nan
-    return distance
+    values = workspace.values(variable)
+    result = np.empty(len(values))
+    windows.standard_distance(values, *workspace.climatology(variable), discount, float(min_count), result)
+    return result
 
 
 @feature(units="1", source="CoTeDe", strange="both")

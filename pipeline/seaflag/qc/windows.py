@@ -11,7 +11,8 @@ CHANGE, GRADIENT, SPIKE = range(3)
 # Storing two values as float32 can move their difference by this share of their size.
 STORAGE_ERROR = 2.0**-23
 
-_compiled = numba.njit(cache=True, nogil=True)
+# Without a check for division by zero, loops that divide vectorise.
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
 @_compiled
@@ -121,6 +122,24 @@ def _sample_deviation(values: np.ndarray) -> float:
             total += value - origin
             squares += (value - origin) * (value - origin)
     return np.sqrt(max(squares - total * total / count, 0.0) / (count - 1)) if count > 1 else np.nan
+
+
+@_compiled
+def standard_distance(
+    x: np.ndarray,
+    mean: np.ndarray,
+    deviation: np.ndarray,
+    count: np.ndarray,
+    discount: bool,
+    min_count: float,
+    result: np.ndarray,
+) -> None:
+    for i in range(len(x)):
+        distance = abs(np.float64(x[i]) - np.float64(mean[i])) / np.float64(deviation[i])
+        if discount:
+            distance -= 1 / np.sqrt(np.float64(count[i]))
+        known = (count[i] >= min_count) & (deviation[i] > 0)
+        result[i] = (0.0 if distance < 0 else distance) if known else np.nan
 
 
 @_compiled

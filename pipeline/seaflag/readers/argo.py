@@ -38,9 +38,6 @@ class _Flagged(NamedTuple):
     values: np.ndarray
     flags: np.ndarray
 
-    def at(self, cells: np.ndarray) -> "_Flagged":
-        return _Flagged(self.values[cells], self.flags[cells])
-
 
 def _recognises(head: bytes, source: Source) -> bool:
     names = variable_names(head, source)
@@ -163,8 +160,11 @@ def _indices_in_cycle(file: NetcdfFile, keys: list[str], time: np.ndarray, kind:
 
 def _read_levels(file: NetcdfFile, shape: tuple[int, ...], mode: np.ndarray, adjusted: bool) -> dict[str, np.ndarray]:
     present = {name: parameter for name, parameter in _PARAMETERS.items() if parameter in file.names}
-    raw = {name: _read_flagged(file, parameter, shape) for name, parameter in present.items()}
-    row_size = _sizes_without_padding([grid.values for grid in raw.values()])
+    raw = {
+        name: file.as_floats(parameter, _read_grid(file, parameter, shape), np.float32, NO_NUMBER)
+        for name, parameter in present.items()
+    }
+    row_size = _sizes_without_padding(list(raw.values()))
     cells = np.arange(shape[1]) < row_size[:, None]
     delayed = np.repeat(mode == DataMode.DELAYED, row_size)
     replaced = np.repeat((mode >= DataMode.ADJUSTED) & adjusted, row_size)
@@ -173,11 +173,11 @@ def _read_levels(file: NetcdfFile, shape: tuple[int, ...], mode: np.ndarray, adj
     columns = {"row_size": row_size}
     judged = delayed
     for name, parameter in present.items():
-        values, source_flags = measured = raw.pop(name).at(cells)
+        values, source_flags = measured = _Flagged(raw[name][cells], _read_flags(file, parameter, raw[name], cells))
         if needs_adjusted:
             if replaced.any():
                 file.require(f"{parameter}_ADJUSTED")
-            corrected = _read_flagged(file, f"{parameter}_ADJUSTED", shape).at(cells)
+            corrected = _read_adjusted(file, f"{parameter}_ADJUSTED", cells)
             if replaced.any():
                 values = np.where(replaced, corrected.values, values)
                 source_flags = np.where(replaced, corrected.flags, source_flags)
@@ -189,19 +189,28 @@ def _read_levels(file: NetcdfFile, shape: tuple[int, ...], mode: np.ndarray, adj
     return columns
 
 
-def _read_flagged(file: NetcdfFile, name: str, shape: tuple[int, ...]) -> _Flagged:
-    no_flags = np.broadcast_to(np.int8(flags.NOT_WRITTEN), shape)
-    if name not in file.names:
-        return _Flagged(np.full(shape, np.nan, np.float32), no_flags)
+def _read_grid(file: NetcdfFile, name: str, shape: tuple[int, ...]) -> np.ndarray:
     if file.shape(name) != shape:
         raise InputError(f"{name} and PRES differ in shape. {FETCH_AGAIN}")
-    values = file.floats(name, np.float32, fill=NO_NUMBER)
+    return file.read(name)
+
+
+def _read_adjusted(file: NetcdfFile, name: str, cells: np.ndarray) -> _Flagged:
+    """Most of a daily file is padding, so the cells are picked before anything is converted."""
+    if name not in file.names:
+        count = np.count_nonzero(cells)
+        return _Flagged(np.full(count, np.nan, np.float32), np.full(count, flags.NOT_WRITTEN, np.int8))
+    grid = _read_grid(file, name, cells.shape)
+    return _Flagged(file.as_floats(name, grid[cells], np.float32, NO_NUMBER), _read_flags(file, name, grid, cells))
+
+
+def _read_flags(file: NetcdfFile, name: str, grid: np.ndarray, cells: np.ndarray) -> np.ndarray:
     if f"{name}_QC" not in file.names:
-        return _Flagged(values, no_flags)
-    characters = file.characters(f"{name}_QC").reshape(shape)
-    if values.size > 1 and not values.flat[-2:].any() and not characters.flat[-1]:
+        return np.full(np.count_nonzero(cells), flags.NOT_WRITTEN, np.int8)
+    characters = file.characters(f"{name}_QC").reshape(cells.shape)
+    if grid.size > 1 and not characters.flat[-1] and not grid.flat[-2:].any():
         raise InputError(f"{name} ends in zero bytes, as after an interrupted download. {FETCH_AGAIN}")
-    return _Flagged(values, _FLAGS.take(characters))
+    return np.frombuffer(bytearray(characters[cells]).translate(_FLAGS.tobytes()), np.int8)
 
 
 def _sizes_without_padding(grids: list[np.ndarray]) -> np.ndarray:

@@ -8,11 +8,12 @@ import bz2
 import io
 import re
 import tempfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+from zlib_ng import zlib_ng  # inflates WOD files more than twice as fast as zlib
 
 from seaflag.readers import limits
 from seaflag.readers.base import FETCH_AGAIN, Source, bytes_source, local_source
@@ -65,12 +66,12 @@ def _unpack(stream: BinaryIO) -> Iterator[bytes]:
     while pending:
         if not is_compressed(pending):
             raise _BrokenStreamError(f"other bytes follow the compressed stream. {FETCH_AGAIN}", produced)
-        decoder = bz2.BZ2Decompressor() if pending.startswith(b"BZh") else zlib.decompressobj(wbits=31)
+        decoder = bz2.BZ2Decompressor() if pending.startswith(b"BZh") else zlib_ng.decompressobj(wbits=31)
         verified = produced
         while not decoder.eof:
             try:
                 block = decoder.decompress(pending, _OUTPUT_STEP)
-            except (zlib.error, OSError) as error:
+            except (zlib_ng.error, OSError) as error:
                 raise _damaged(error, verified, produced) from error
             produced += len(block)
             _check_ratio(produced, stream.tell())

@@ -5,7 +5,7 @@ import numba
 import numpy as np
 
 from seaflag.columns import COLUMNS, REQUIRED, Derived, describe
-from seaflag.hashing import hash_texts, mix
+from seaflag.hashing import hash_texts, hash_texts_128, mix
 from seaflag.profiles import Profiles
 
 # Gravity varies by 0.5% from equator to pole; this latitude is the middle of that range.
@@ -22,7 +22,7 @@ def finish(profiles: Profiles) -> Profiles:
         (per_profile if COLUMNS[name].dimension == "profile" else per_level)[name] = profiles[name]
     longitude = per_profile["longitude"]
     per_profile["longitude"] = np.where((longitude > 180) & (longitude <= 360), longitude - 360, longitude)
-    per_profile["id_hash"] = hash_texts(per_profile["profile_id"])
+    per_profile["id_hash"] = hash_texts_128(per_profile["profile_id"].tolist())[:, 0].copy()
     per_profile["platform_hash"] = hash_texts(_platform_or_substitute(profiles))
     per_profile["content_hash"] = _content_hash(Profiles(per_profile, per_level))
     return _derive_vertical(Profiles(per_profile, per_level))
@@ -64,7 +64,9 @@ def _content_hash(profiles: Profiles) -> np.ndarray:
     """A sum over the values that are not fill, so that an absent column and an empty one hash alike."""
     total = np.zeros(len(profiles), np.uint64)
     for name, values in profiles.per_profile.items():
-        if name not in _NOT_CONTENT:
+        if name == "profile_id":  # hashed already, and ids are the dearest column
+            total += mix(profiles["id_hash"] ^ hash_texts([name])) * (values != "")
+        elif name not in _NOT_CONTENT:
             words, present = _words(values, describe(name, "profile", values.dtype).fill)
             total += mix(words ^ hash_texts([name])) * present
     for name, values in profiles.per_level.items():
@@ -74,11 +76,13 @@ def _content_hash(profiles: Profiles) -> np.ndarray:
 
 
 def _words(values: np.ndarray, fill: object) -> tuple[np.ndarray, np.ndarray]:
-    """Each value as a 64-bit word, and whether it is other than fill."""
+    """Each value as a word of 32 or 64 bits, and whether it is other than fill."""
     if values.dtype == object:
-        return hash_texts(values), values != fill
+        return hash_texts(values.tolist()), values != fill
     present = values == values if values.dtype.kind in "fM" else values != fill
-    return np.ascontiguousarray(values).view(f"u{values.itemsize}").astype(np.uint64), present
+    words = np.ascontiguousarray(values).view(f"u{values.itemsize}").astype(f"u{max(values.itemsize, 4)}", copy=False)
+    words.flags.writeable = False  # one compiled signature for each width
+    return words, present
 
 
 @numba.njit(cache=True, nogil=True)
@@ -87,9 +91,10 @@ def _add_levels(
 ) -> None:
     for profile in range(len(total)):
         place, subtotal = salt, np.uint64(0)
-        for level in range(offsets[profile], offsets[profile + 1]):
+        # Unsigned indices spare the check for negative ones, so that the loop vectorises.
+        for level in range(np.uint64(offsets[profile]), np.uint64(offsets[profile + 1])):
             place += np.uint64(0x9E3779B97F4A7C15)
-            x = (words[level] ^ place) * np.uint64(0xBF58476D1CE4E5B9)
+            x = (np.uint64(words[level]) ^ place) * np.uint64(0xBF58476D1CE4E5B9)
             x = (x ^ (x >> np.uint64(32))) * np.uint64(0x94D049BB133111EB)
             subtotal += (x ^ (x >> np.uint64(29))) * np.uint64(present[level])
         total[profile] += subtotal

@@ -61,12 +61,17 @@ class NetcdfFile(ABC):
 
     def floats(self, name: str, dtype: type, rows: slice = ALL, fill: float = _DEFAULT_FLOAT_FILL) -> np.ndarray:
         """Numbers, with NaN for `fill` and for the declared and the default fill value."""
-        stored, attributes = self.read(name, rows), self.attributes(name)
+        return self.as_floats(name, self.read(name, rows), dtype, fill)
+
+    def as_floats(self, name: str, stored: np.ndarray, dtype: type, fill: float) -> np.ndarray:
+        """As `floats`, for some of the values that `read` gave."""
+        attributes = self.attributes(name)
         with np.errstate(all="ignore"):
             values: np.ndarray = stored.astype(dtype)
             fills = {dtype(value) for value in (fill, _DEFAULT_FLOAT_FILL, *np.ravel(attributes.get("_FillValue", ())))}
             for value in fills:
-                np.putmask(values, values == value, np.nan)
+                if (missing := values == value).any():
+                    np.copyto(values, np.nan, where=missing)
             if "scale_factor" in attributes or "add_offset" in attributes:
                 values = (values * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0)).astype(dtype)
         return values

@@ -53,6 +53,7 @@ def seaflag(*arguments: object, workers: int = 0) -> Usage:
 def run_module(module: str, *arguments: object, pinned: bool = True) -> Usage:
     command = [sys.executable, "-m", module, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        os.sync()  # a commit flushes the whole disk, and should not pay for what others wrote
         started = time.perf_counter()
         with one_core() if pinned else contextlib.nullcontext():
             process = subprocess.Popen(command, cwd=ROOT, stdout=output, stderr=errors)

@@ -45,6 +45,17 @@ def real_data():
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The finished command, with its `folder` and `store`."""
+    from tests.stores import command
+
+    folder = tmp_path_factory.mktemp("demo")
+    finished = command("demo", folder)
+    finished.folder, finished.store = folder, folder / "store.zarr"
+    return finished
+
+
 @pytest.fixture(scope="session", autouse=True)
 def loopback_only():
     connect = socket.socket.connect

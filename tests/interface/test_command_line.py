@@ -60,6 +60,11 @@ def test_bad_usage_is_refused_before_any_work(tmp_path, monkeypatch, arguments, 
     assert not (tmp_path / "s").exists()
 
 
+def test_a_run_that_finds_no_profile_says_why(tmp_path):
+    (tmp_path / "README").write_text("These files are synthetic.\n")
+    assert "README: skipped" in command("run", tmp_path / "README", "--store", tmp_path / "s").out
+
+
 def test_stage_by_stage_equals_a_run_and_a_model_travels(tmp_path):
     inputs, store, model = small_archive(tmp_path / "in"), tmp_path / "s", tmp_path / "model.json"
     command("ingest", inputs, "--store", store)

@@ -9,15 +9,6 @@ from tests.stores import command, floats, tiny_run, write_argo
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory):
-    """The finished command, with its `folder` and `store`."""
-    folder = tmp_path_factory.mktemp("demo")
-    finished = command("demo", folder)
-    finished.folder, finished.store = folder, folder / "store.zarr"
-    return finished
-
-
-@pytest.fixture(scope="session")
 def untidy(tmp_path_factory):
     """A store with replaced profiles, a decision, two versions of `limits`, and profiles that no layer covers yet."""
     folder = tmp_path_factory.mktemp("untidy")

@@ -29,7 +29,7 @@ from seaflag.readers.text_lines import head_lines
 
 _NO_HEADER = (
     "no header names pressure or depth, and temperature or salinity, above rows of numbers. "
-    "If this is a table of profiles, give it a header, or map its titles in table.columns."
+    "If this is a table of profiles, give it a header, or map its titles in ingest.table.columns."
 )
 
 

@@ -75,7 +75,7 @@ class Fault:
         cell = self.cells.texts[self.cells.codes[row]][:40]
         return (
             f"column {self.cells.title!r} has {cell!r}, which is not {self.expected}. "
-            "Correct it, or add it to table.missing."
+            "Correct it, or add it to ingest.table.missing."
         )
 
 
@@ -142,7 +142,7 @@ class CellReader:
             return marks.pop()
         raise InputError(
             f"in column {cells.title!r}, {doubtful[0]!r} could have a decimal mark or a thousands separator. "
-            'Set table.decimal to "." or ",".'
+            'Set ingest.table.decimal to "." or ",".'
         )
 
 

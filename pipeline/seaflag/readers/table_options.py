@@ -1,4 +1,4 @@
-"""The `[table]` settings: whatever a table does not say about itself."""
+"""The `[ingest.table]` settings: whatever a table does not say about itself."""
 
 from typing import Any, Literal
 

@@ -92,7 +92,7 @@ def _coordinates(columns: Mapping[str, Cells], axis: Axis, reader: CellReader, s
         if (degrees < 0).any():
             raise InputError(
                 f"column {cells.title!r} is in {cells.unit!r} but has negative values. If those are the usual signs, "
-                f'set table.units.{axis} = "degrees".'
+                f'set ingest.table.units.{axis} = "degrees".'
             )
         degrees = 0.0 - degrees
     if axis == "longitude":
@@ -115,7 +115,7 @@ def _measurements(
         unit = seawater.Unit() if unstated and role in _USUAL_UNIT else seawater.find_unit(role, cells.unit)
         if unit is None:
             problem = "does not state its unit" if unstated else f"is in {cells.unit!r}, which cannot be converted"
-            way_out = f'Set table.units.{role}, or table.columns.{role} = "" to leave it out.'
+            way_out = f'Set ingest.table.units.{role}, or ingest.table.columns.{role} = "" to leave it out.'
             if role not in ("conductivity", "bottom_depth"):
                 raise InputError(f"column {cells.title!r} {problem}. {way_out}")
             notes.append(f"column {cells.title!r} {problem}, so it was not used. {way_out}")
@@ -123,7 +123,7 @@ def _measurements(
         numbers = reader.numbers(cells, small if role in _IN_THOUSANDS else None)
         if role == "depth" and role not in reader.options.units and (numbers < -2).any() and not (numbers > 2).any():
             raise InputError(
-                f"the depths in column {cells.title!r} are negative. Set table.units.depth to "
+                f"the depths in column {cells.title!r} are negative. Set ingest.table.units.depth to "
                 '"m up" if they are heights, or to "m" to keep them.'
             )
         with np.errstate(all="ignore"):
@@ -203,7 +203,7 @@ def _directions(batch: Profiles, vertical: np.ndarray, notes: list[str]) -> dict
     if doubtful := int(((restarts > 0) & ~rising & (batch.row_size >= 6)).sum()):
         notes.append(
             f"in {doubtful} of the profiles the pressure or depth jumps back by over half its range. "
-            "If a new cast starts there, set table.columns.profile to the column that tells casts apart."
+            "If a new cast starts there, set ingest.table.columns.profile to the column that tells casts apart."
         )
     if not rising.any():
         return {}

@@ -51,7 +51,7 @@ def row_times(
         times, precision = _from_parts(columns, reader)
     else:
         if unused := clock or columns.get("year") or columns.get("day"):
-            notes.append(f"column {unused.title!r} gives no date, so there is no time. Set table.columns.date.")
+            notes.append(f"column {unused.title!r} gives no date, so there is no time. Set ingest.table.columns.date.")
         return None
     of_day = _read_clocks(clock, reader) if clock else _from_hours(columns, reader)
     if of_day is not None:
@@ -81,7 +81,7 @@ def _stated_zone(columns: list[Cells]) -> int:
     for cells in reversed(columns):
         if re.search(r"(?i:local)|\b(LT|[A-Z]{1,2}[SDE]T)\b", cells.unit):
             raise InputError(
-                f'column {cells.title!r} is in local time. Give its zone, such as table.units.time = "UTC+02:00".'
+                f'column {cells.title!r} is in local time. Give its zone, as in ingest.table.units.time = "UTC+02:00".'
             )
     return 0
 
@@ -114,7 +114,8 @@ def read_stamps(cells: Cells, reader: CellReader) -> tuple[np.ndarray, np.ndarra
     if not any(days) and (number := next(filter(is_number, texts), None)):
         raise InputError(
             f"column {cells.title!r} holds numbers such as {number}, not dates. Say what they count, such as "
-            'table.units.time = "days since 1899-12-30" for a spreadsheet, or set table.columns.time = "" to ignore it.'
+            'ingest.table.units.time = "days since 1899-12-30" for a spreadsheet, '
+            'or set ingest.table.columns.time = "" to ignore it.'
         )
     dates = _read_days({day for day in days if day}, cells, reader.options.date_order)
     times = after_epoch(np.array([dates[day] if day else None for day in days], "datetime64[D]"), seconds, 1)
@@ -141,7 +142,7 @@ def _counted(cells: Cells, reader: CellReader) -> np.ndarray:
     if (counted := time_units(cells.unit)) is None:
         raise InputError(
             f"the unit of column {cells.title!r}, {cells.unit!r}, is not understood. "
-            'Set table.units.time in the form "days since 1950-01-01".'
+            'Set ingest.table.units.time in the form "days since 1950-01-01".'
         )
     return after_epoch(counted[0], reader.numbers(cells), counted[1])
 
@@ -178,7 +179,7 @@ def _read_days(days: set[tuple[str, ...]], cells: Cells, setting: str | None) ->
         raise InputError(
             f"the dates in column {cells.title!r}, such as {example[3].join(example[:3])}, could be "
             f"{'day-first or month-first' if 'year_first' not in fitting else 'in more than one order'}. "
-            f"Set table.date_order to {choices}."
+            f"Set ingest.table.date_order to {choices}."
         )
     return plain | dict(zip(unclear, readings[order or fitting[0]], strict=True))
 
@@ -213,7 +214,7 @@ def _read_clocks(cells: Cells, reader: CellReader) -> np.ndarray:
     if numbers and not (all(text.isdigit() for text in numbers) and (stated or digits > 2)):
         raise InputError(
             f"column {cells.title!r} holds numbers such as {numbers[0]}, which are no clear time of day. Set "
-            'table.units.time to "hours" or "hhmm", or table.columns.time = "" to ignore it.'
+            'ingest.table.units.time to "hours" or "hhmm", or ingest.table.columns.time = "" to ignore it.'
         )
     # A spreadsheet drops the zeros in front of 0905.
     width = len(stated[0]) if stated else 4 if digits <= 4 else 6

@@ -1,4 +1,4 @@
-"""Which column of a table holds what, from the titles and the `[table]` settings."""
+"""Which column of a table holds what, from the titles and the `[ingest.table]` settings."""
 
 import re
 import unicodedata
@@ -147,7 +147,7 @@ def choose_headings(
     for role, wanted in options.columns.items():
         if wanted == "" or any(_is_mapped(wanted, index, title) for index, title in enumerate(titles)):
             continue
-        problem = f"table.columns.{role} is {wanted!r}, but there is no such column"
+        problem = f"ingest.table.columns.{role} is {wanted!r}, but there is no such column"
         if role in found:
             notes.append(f"{problem}, so {found[role][0].title!r} was read.")
         elif role in (*ALWAYS, *variables):
@@ -156,7 +156,7 @@ def choose_headings(
         if len(rivals) > 1 and role not in LABEL_ROLES:
             listed = " and ".join(f"{rival.title!r} (column {rival.index + 1})" for rival in rivals[:3])
             raise InputError(
-                f"{listed} could each be {role}. Set table.columns.{role} to the title or number of the right one."
+                f"{listed} could each be {role}. Set ingest.table.columns.{role} to the right one's title or number."
             )
     return {role: rivals[0] for role, rivals in found.items()}
 
@@ -171,5 +171,5 @@ def lacking(roles: Sequence[str], options: TableOptions) -> str | None:
 def lacking_message(role: str, titles: Sequence[str]) -> str:
     either = " or ".join(VERTICAL if role in VERTICAL else MEASURED)
     listed = ", ".join(repr(title[:40]) for title in titles[:20]) + (", ..." if len(titles) > 20 else "")
-    track = ', or table.instrument = "tsg" for a track' if role in VERTICAL else ""
-    return f"none of the columns ({listed}) is known as {either}. Set table.columns.{role} to its title{track}."
+    track = ', or ingest.table.instrument = "tsg" for a track' if role in VERTICAL else ""
+    return f"none of the columns ({listed}) is known as {either}. Set ingest.table.columns.{role} to its title{track}."

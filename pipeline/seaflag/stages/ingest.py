@@ -120,6 +120,8 @@ def _ingest(job: Job, files: Iterator[inputs.InputFile]) -> tuple[IngestSummary,
         parsed = _parse(job, parser, batches)
         choice = copies.choose(scratch, before, [part["keys"] for part in parsed.parts])
         summary = _summary(plan, parsed, choice)
+        if parsed.counts["skipped"] and not parsed.parts and not before.state.data.length["profile"]:
+            summary.notes += _why_skipped(before.storage, parsed)
         if summary.profiles["new"] and not job.config.ingest.withdraw:
             note = "It has changed. Any profile that it no longer holds stays current until a run with --withdraw."
             summary.notes += [{"source": source, "note": note} for source in plan.edited]
@@ -172,6 +174,13 @@ def _summary(plan: manifest.Plan, parsed: _Parsed, choice: copies.Choice) -> Ing
         notes=[{"source": source, "note": note} for source, note in parsed.notes],
         reused_tasks=parsed.counts["reused"],
     )
+
+
+def _why_skipped(storage: Storage, parsed: _Parsed) -> list[dict[str, str]]:
+    """A few reasons, for someone whose first run found no profile at all."""
+    files = staging.load(storage, parsed.manifest[0])
+    skipped = np.flatnonzero(files["status"] == "skipped")[:10]
+    return [{"source": files["source"][i], "note": f"skipped: {files['reason'][i]}"} for i in skipped]
 
 
 def _write_rows(

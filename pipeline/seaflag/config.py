@@ -58,11 +58,11 @@ class StorageOptions(Settings):
 
 
 class StoreOptions(Settings):
-    wait_seconds: float = Field(0, ge=0)  # for another run's lock
-    lease_seconds: float = Field(30, ge=1)
+    wait_seconds: float = Field(default=0, ge=0)  # for another run's lock
+    lease_seconds: float = Field(default=30, ge=1)
     single_writer: bool = False
-    chunk_levels: int = Field(1 << 18, ge=1, le=1 << 22)  # these two are fixed when a store is made
-    chunk_profiles: int = Field(1 << 14, ge=1, le=1 << 17)
+    chunk_levels: int = Field(default=1 << 18, ge=1, le=1 << 22)  # these two are fixed when a store is made
+    chunk_profiles: int = Field(default=1 << 14, ge=1, le=1 << 17)
 
 
 class IngestOptions(ReadOptions):
@@ -70,14 +70,14 @@ class IngestOptions(ReadOptions):
 
 
 class ClusterOptions(Settings):
-    workers: int | None = Field(None, ge=0)  # None: this process for a small job, else a worker for each core
+    workers: int | None = Field(default=None, ge=0)  # None: this process for a small job, else a worker for each core
     scheduler: str | None = None
-    cluster_class: str | None = Field(None, alias="class", pattern=r"^\w+(\.\w+)+$")
+    cluster_class: str | None = Field(default=None, alias="class", pattern=r"^\w+(\.\w+)+$")
     arguments: WithoutSecrets = Field(default_factory=dict)
-    min_workers: int = Field(0, ge=0)
-    max_workers: int | None = Field(None, ge=1)  # setting it turns on adaptive scaling
-    wait_seconds: float = Field(1800, gt=0)  # for the first worker
-    partition_levels: int = Field(1 << 20, ge=1)
+    min_workers: int = Field(default=0, ge=0)
+    max_workers: int | None = Field(default=None, ge=1)  # setting it turns on adaptive scaling
+    wait_seconds: float = Field(default=1800, gt=0)  # for the first worker
+    partition_levels: int = Field(default=1 << 20, ge=1)
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -48,7 +48,7 @@ def test_bad_input_is_set_aside_and_every_sound_profile_is_stored(tmp_path):
         (["ingest"], "No input"),
         (["flag", "--layer", "../up"], "cannot name a layer"),
         (["flag", "--model", "a.nc"], "a.nc"),
-        (["fit", "-p", "eurogoos_realtime"], "nothing to fit"),
+        (["fit", "-p", "eurogoos_realtime", "--output", "m.json"], "no model to write"),
         (["info"], "There is no store"),
     ],
 )
@@ -68,6 +68,7 @@ def test_a_run_that_finds_no_profile_says_why(tmp_path):
 def test_stage_by_stage_equals_a_run_and_a_model_travels(tmp_path):
     inputs, store, model = small_archive(tmp_path / "in"), tmp_path / "s", tmp_path / "model.json"
     command("ingest", inputs, "--store", store)
+    assert "nothing to fit" in command("fit", "--store", store, "--procedure", "qartod").err
     command("fit", "--store", store, "--procedure", "anomaly", "--output", model)
     assert command("flag", "--store", store, "--procedure", "anomaly", "--json").json["models"] == []
     assert json.loads(model.read_text()) == seaflag.open(store).model("anomaly")

@@ -150,8 +150,10 @@ def fit(
         procedures = stage.load_procedures(job)
         if output and (len(procedures) > 1 or output.is_dir() or not output.resolve().parent.is_dir()):
             raise UsageError("--output takes one model. Give one --procedure, and a file in a folder that exists.")
-        if not any(stage.needs_fit(job, each) for each in procedures):
-            raise UsageError(f"{procedures[0].name} has fixed limits, and nothing to fit. Run `seaflag flag`.")
+        for name in (each.name for each in procedures if not stage.needs_fit(job, each)):
+            if output:
+                raise UsageError(f"{name} has fixed limits, and so no model to write. Leave out --output.")
+            typer.echo(f"{name} has fixed limits, and nothing to fit. `seaflag flag` applies it.", err=True)
         _require_profiles(job.snapshot().state.current_length["profile"])
         summary = summarise(job, models=stage.fit(job, procedures))
         if output:

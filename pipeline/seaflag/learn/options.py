@@ -16,4 +16,4 @@ class FitOptions(Settings):
     labels: Labels = "first_guess"
     split: Split = "level"
     threshold: Method = "fewest_errors"
-    false_alarm_rate: float = pydantic.Field(1e-4, gt=0, le=0.05)
+    false_alarm_rate: float = pydantic.Field(default=1e-4, gt=0, le=0.05)

@@ -74,7 +74,7 @@ class Scratch:
 
     def bits_for(self, pieces: Sequence[Piece], index: Index = ()) -> int:
         """Enough buckets to fit in memory, with whatever is recalled from `index`, and to keep the workers busy."""
-        size = sum(part.size_in_memory for part in (*pieces, *index))
+        size = sum(piece.size_in_memory for piece in pieces) + sum(segment.size_in_memory for segment in index)
         tasks_worth = _rows(pieces) // ROWS_WORTH_A_TASK
         # Asking for the width starts the cluster, which a night with nothing new must not do.
         busy = min(2 * self.cluster.width, tasks_worth) if tasks_worth > 1 and self.cluster.width > 1 else 1

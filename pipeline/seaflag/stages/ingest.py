@@ -255,7 +255,7 @@ def _side_tables(before: Snapshot, parsed: _Parsed) -> dict[str, corpus.Table]:
     tables = {}
     for name, pieces in parsed.side_tables.items():
         new, old = staging.load_all(before.storage, pieces), before.table(name)
-        replaced = np.isin(*(manifest.file_keys(list(t.get("source", ()))) for t in (old, new)))
+        replaced = np.isin(manifest.file_keys(list(old.get("source", ()))), manifest.file_keys(list(new["source"])))
         table = corpus.concat([new, corpus.take(old, ~replaced)])
         tables[name] = corpus.take(table, np.argsort(table["source"], kind="stable"))
     return tables

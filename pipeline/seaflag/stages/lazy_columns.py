@@ -30,7 +30,7 @@ class _Column:
         (wanted,) = key if isinstance(key, tuple) else (key,)
         start, stop, step = wanted.indices(self.shape[0])
         first, last = np.searchsorted(self.edges, start, "right") - 1, np.searchsorted(self.edges, stop)
-        pieces = [self.view.read_current(Partition(*rows, 0, 0))[self.name] for rows in self.rows[first:last].tolist()]
+        pieces = [self.view.read_current(Partition(a, b, 0, 0))[self.name] for a, b in self.rows[first:last].tolist()]
         values = np.concatenate([np.empty(0, self.dtype), *pieces])
         return values[start - self.edges[first] : stop - self.edges[first] : step]
 

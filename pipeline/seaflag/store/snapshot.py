@@ -152,7 +152,7 @@ class View:
 
     def partitions(self, levels: int, start_row: int = 0, stop_row: int | None = None) -> list[Partition]:
         """Cut the rows where their first levels pass a multiple of `levels`. Some may have nothing current."""
-        found = []
+        found: list[Partition] = []
         for first, offsets, current in self.blocks(start_row, stop_row):
             label = offsets[:-1] // levels + np.arange(len(current)) // MAX_PROFILES_PER_PARTITION
             starts = np.flatnonzero(np.diff(label, prepend=-1))

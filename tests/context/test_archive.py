@@ -69,6 +69,12 @@ def test_the_reason_names_the_offset_the_neighbours_and_the_onset(layer):
     assert "the platform's first profile" in explain(one(layer, BORN_BAD, 5), CONTEXT)[0]
 
 
+def test_a_cell_that_swings_from_salty_to_fresh_keeps_its_onset(ocean):
+    error = np.select([ocean["cycle"] >= 14, ocean["cycle"] >= 6], [-2.0, 0.2]) * (ocean["platform"] == DRIFTER)
+    (suspect,) = suspect_platforms(corpus_of(flag(changed(ocean, salinity=ocean["salinity"] + ocean.spread(error)))))
+    assert (suspect["onset_cycle"], suspect["rejected_profiles"]) == (6, 15)
+
+
 def test_suspects_are_ranked_with_offset_and_onset(layer):
     rows = json.loads(json.dumps(suspect_platforms(corpus_of(layer, 3))))
     found = [

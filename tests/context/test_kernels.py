@@ -121,6 +121,7 @@ def test_the_search_finds_the_best_set_of_runs(seed):
             gain = (
                 surprise[a] + surprise[b] - np.log(place[b] - place[a]) - 3 * np.log2(1 + abs(jump[a] + jump[b]) / 0.02)
             )
+            gain -= 2 * max(0, np.log(place[b] - place[a]) + 2.5 - min(surprise[a], surprise[b]))
             choices.append((gain - 8 + best(b + 1)[0], [*range(place[a], place[b]), *best(b + 1)[1]]))
         return max(choices)
 

@@ -91,6 +91,11 @@ def test_a_jump_at_the_bottom_is_blamed_on_the_end(cast):
     )
 
 
+def test_a_jump_at_the_bottom_is_not_paired_with_an_ordinary_step_far_above(cast):
+    stepped = plus(cast, "temperature", 45, [-0.3] * (cast.n_levels - 46))
+    assert bad_levels(flag(stepped), "temperature") in ([], [cast.n_levels - 1])
+
+
 def test_a_stuck_sensor_is_found_and_a_deep_mixed_layer_is_not(cast):
     stuck, mixed = cast["temperature"].copy(), cast["temperature"].copy()
     stuck[400:], mixed[:200] = stuck[400], mixed[200]

@@ -28,6 +28,7 @@ _MISMATCH_WEIGHT = 1.5
 _LENGTH_WEIGHT = 1.0
 _CALM_WITHIN_A_BURST = 3
 _RETURN_LEVELS = 12
+_BEYOND_CHANCE = 2.5
 _SLOPE_LEVELS = 6
 _MOST_STEPS = 64
 _SPIKE, _BURST, _RUN, _END = (int(c) for c in (Cause.SPIKE, Cause.BURST, Cause.OFFSET_RUN, Cause.END_JUMP))
@@ -105,8 +106,10 @@ def _search(
                     if length > _CALM_WITHIN_A_BURST:
                         gain -= cost_of_a_high_run if jump[a] > 0 else cost_of_a_low_run
                         gain -= undone[a] + undone[b]
+                        # Any long stretch has some odd step by chance, so one true edge must not make a run.
+                        gain -= 2 * max(0.0, np.log(length) + _BEYOND_CHANCE - min(surprise[a], surprise[b]))
                 if unbroken and length > 1:
-                    mismatch = _across(values, spacing, place[a], place[b], top, end)
+                    mismatch = _across(values, spacing, place[a], place[b], top, end, smallest)
                     noise = min(noise * np.sqrt(length), size / 2)
                     as_burst = edges + inner - weight * np.log2(1 + mismatch / noise)
                     if as_burst > gain and mismatch < max(abs(jump[a]), abs(jump[b])):
@@ -154,15 +157,23 @@ def _search(
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _across(values: np.ndarray, spacing: np.ndarray, start: int, after: int, top: int, end: int) -> float:
-    """How far the change across a stretch lies outside what the slopes on either side of it would give."""
+def _across(
+    values: np.ndarray, spacing: np.ndarray, start: int, after: int, top: int, end: int, smallest: float
+) -> float:
+    """How far the change across a stretch lies outside what the slopes on either side of it would give.
+
+    Infinite for a stretch that never turns back, which is a staircase and no burst.
+    """
     upper, lower = max(top, start - 1 - _SLOPE_LEVELS), min(end - 1, after + _SLOPE_LEVELS)
-    above, span, below = 0.0, 0.0, 0.0
+    above, span, below, path = 0.0, 0.0, 0.0, 0.0
     for level in range(upper + 1, lower + 1):
         above += spacing[level] * (level < start)
         span += spacing[level] * (start <= level <= after)
         below += spacing[level] * (level > after)
+        path += abs(values[level] - values[level - 1]) * (start <= level <= after)
     from_above = (values[start - 1] - values[upper]) * span / max(above, 1.0)
     from_below = (values[lower] - values[after]) * span / max(below, 1.0)
     change = values[after] - values[start - 1]
+    if path - abs(change) < 2 * smallest:
+        return np.inf
     return max(0.0, min(0.0, from_above, from_below) - change, change - max(0.0, from_above, from_below))

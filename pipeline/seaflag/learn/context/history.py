@@ -12,7 +12,7 @@ from seaflag.learn.context.summary import unpack
 
 # The profiles on each side that speak for a sensor's state, and how long ago they may have been.
 _SIDE, _SIDE_DAYS = 3, 200.0
-_ONSET_DEVIATIONS = 1.5
+_ONSET_DEVIATIONS, _SWING_DEVIATIONS = 1.5, 4.0
 _GREATEST_DEVIATIONS = 50.0
 # A platform's own past has seen less of the ocean than its neighbours have, so it is trusted less.
 _OWN_PAST_DOUBT = 2.0
@@ -127,7 +127,7 @@ def _along_life(table: Table, deviations: np.ndarray, hindsight: bool) -> Table:
 def _onsets(
     table: Table, deviations: np.ndarray, lasting: np.ndarray, compared: np.ndarray, latest: np.ndarray
 ) -> Table:
-    """Where the unbroken run of offsets to one side began, and whether it began at once or by degrees."""
+    """Where the unbroken run of offsets began, and whether it began at once or by degrees."""
     platform, offset = table["platform_hash"][compared], table["offset"][compared]
     own, place = deviations[compared], np.arange(len(compared))
     side = np.sign(own) * (np.abs(own) >= _ONSET_DEVIATIONS)
@@ -135,7 +135,9 @@ def _onsets(
     # One ordinary profile does not end a run that goes on around it.
     inside_run = (side == 0) & ~is_first & (lasting[compared] * np.roll(side, 1) >= _ONSET_DEVIATIONS)
     side = np.where(inside_run, np.roll(side, 1), side)
-    onset = np.maximum.accumulate(place * (is_first | (side != np.roll(side, 1))))
+    # Nor does a swing from far too salty to far too fresh: that is the same failure.
+    swings = np.minimum(np.abs(own), np.abs(np.roll(own, 1))) >= _SWING_DEVIATIONS
+    onset = np.maximum.accumulate(place * (is_first | ((side != np.roll(side, 1)) & ~swings)))
     sudden = np.abs(offset[onset] - offset[onset - 1]) >= 0.6 * np.abs(offset - offset[onset - 1])
     alone = (onset == place) & (lasting[compared] * side < _ONSET_DEVIATIONS)
     course = np.select(

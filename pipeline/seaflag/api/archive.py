@@ -174,10 +174,13 @@ class Archive:
         return self._inspect(self._job(), layer or self._suitable(has_tails)).plot_fit()
 
     def review(self, layer: str | None = None) -> "Review":
-        """The loop of confirming or correcting a layer's worst disagreements, and recalibrating."""
+        """The loop of confirming or correcting a layer's worst disagreements, and recalibrating.
+
+        By default it takes a layer of the anomaly test, whose rounds have a held-out error, if there is one.
+        """
         from seaflag.api.review import Review
 
-        return Review(self._config, self._layer(layer), self._client)
+        return Review(self._config, layer or self._suitable(has_tails), self._client)
 
     def _select(self, ids: Names | None, platforms: Names | None, **others: Any) -> np.ndarray:
         wanted_ids, wanted_platforms = (None if given is None else _names(given) for given in (ids, platforms))

@@ -122,7 +122,7 @@ class Desk:
                 "round": number,
                 "model": each.record.hash,
                 "in_use": each.record.hash == self.subject.layer.provenance["model"],
-                "decisions": getattr(each.record, "decisions", 0),
+                "decisions": each.record.decisions,
                 "mean_error": each.mean_error,
                 "errors": each.errors,
             }

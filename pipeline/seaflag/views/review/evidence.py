@@ -16,7 +16,7 @@ from seaflag.profiles import Profiles
 from seaflag.qc.engine import run_procedure
 from seaflag.qc.procedure import load_procedure
 from seaflag.qc.registry import CannotRun, find_feature
-from seaflag.qc.workspace import Workspace
+from seaflag.qc.workspace import SECOND_SENSORS, Workspace
 from seaflag.store.decisions import Decision, Overlay
 from seaflag.views.plots import style
 from seaflag.views.reasons import reasons
@@ -26,6 +26,7 @@ from seaflag.views.review.verdicts import Copies
 
 LEVELS_PER_COMPARISON = 1000
 
+_FIRST_SENSORS = {second: first for first, second in SECOND_SENSORS.items()}
 _FEATURE_UNITS = {"climatology": "SD"}
 
 
@@ -36,6 +37,7 @@ def evidence(subject: Subject, profile_id: str, variable: str, decisions: Sequen
     copy = Copies(subject.snapshot, [profile_id]).current(profile_id)
     profile = subject.view().read_rows(np.array([copy.row]))
     workspace, vertical = Workspace(profile, subject.references), _vertical(profile, variable)
+    sensors = workspace.second_sensors().profiles if variable in _FIRST_SENSORS else profile
     places = around.surroundings(subject.snapshot, profile)
     identity = ("profile_id", "platform", "cruise", "instrument", "source", "time", "latitude", "longitude")
     return {
@@ -47,8 +49,8 @@ def evidence(subject: Subject, profile_id: str, variable: str, decisions: Sequen
         "vertical": _axis(vertical) if vertical else None,
         "z": profile[vertical] if vertical else np.arange(profile.n_levels),
         "values": profile[variable],
-        "salinity": profile["salinity"],
-        "theta": around.potential_temperature(profile),
+        "salinity": sensors["salinity"],
+        "theta": around.potential_temperature(sensors),
         "flag": profile[f"{variable}_flag"],
         "label": labels_of(workspace, variable, subject.options.labels),
         "failed_label": _failed_first_guess(workspace, variable) if subject.options.labels == "first_guess" else {},
@@ -59,6 +61,7 @@ def evidence(subject: Subject, profile_id: str, variable: str, decisions: Sequen
         "track": {name: places.track[name] for name in ("latitude", "longitude")},
         "earlier": _comparisons(subject, profile, places.earlier, variable, vertical, hide_bad=False),
         "neighbours": _comparisons(subject, profile, places.nearby, variable, vertical, hide_bad=True),
+        "terms": _terms(subject, sensors, _FIRST_SENSORS.get(variable, variable)),
         **_reasons(subject, profile, variable),
     }
 
@@ -119,15 +122,19 @@ def _comparisons(
     return drawn[: around.NEIGHBOURS]
 
 
+def _terms(subject: Subject, profile: Profiles, variable: str) -> list[dict[str, Any]]:
+    if subject.model is None:
+        return []
+    terms = active.score_terms(profile, variable, subject.procedure, subject.references, subject.model)
+    return [{"name": name, "units": _feature_units(name, variable), **vars(term)} for name, term in terms.items()]
+
+
 def _reasons(subject: Subject, profile: Profiles, variable: str) -> dict[str, Any]:
-    """The score and its terms, the tests that failed, and the reasons in words where the layer keeps causes."""
-    procedure = subject.procedure.for_variables(subject.snapshot.state.data.arrays)
-    terms = active.score_terms(profile, variable, procedure, subject.references, subject.model) if subject.model else {}
+    """The score, the tests that failed, and the reasons in words where the layer keeps causes."""
     failed = f"{variable}_failed"
     return {
         "score": profile[f"{variable}_score"],
         "threshold": profile[f"{variable}_threshold"][0] if f"{variable}_threshold" in profile else None,
-        "terms": [{"name": name, "units": _feature_units(name, variable), **vars(t)} for name, t in terms.items()],
         "failed": _levels_by_test(profile[failed], subject.layer.group.arrays[failed].attrs),
         "reasons": reasons(profile, subject.layer) if f"{variable}_cause" in profile else [],
     }

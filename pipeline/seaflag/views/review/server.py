@@ -68,7 +68,7 @@ class Page:
 
     def _repr_html_(self) -> str:
         return (
-            f'<iframe src="{self.url}" title="seaflag review" width="100%" height="900" style="border:0"></iframe>'
+            f'<iframe src="{self.url}" title="seaflag review" width="100%" height="1000" style="border:0"></iframe>'
             f'<p>Click in the page to give it the keyboard, or <a href="{self.url}" target="_blank" rel="noreferrer">'
             "open it in its own tab</a>.</p>"
         )

@@ -62,8 +62,12 @@ export class Case {
 
   /** The levels around the cursor that the zoom shows. */
   get zoomed() {
+    return this.around(this.zoomLevels);
+  }
+
+  around(count) {
     const place = Math.max(this.present.indexOf(this.cursor), 0);
-    return this.present.slice(Math.max(place - this.zoomLevels, 0), place + this.zoomLevels + 1);
+    return this.present.slice(Math.max(place - count, 0), place + count + 1);
   }
 
   zoomBy(factor) {

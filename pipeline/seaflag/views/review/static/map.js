@@ -26,9 +26,9 @@ export function drawMap(svg, shown) {
     return [known.map(nearby), known.map((each) => each.latitude)];
   };
   chart.line("earlier", ...place(shown.track.latitude.map((latitude, i) => ({ latitude, longitude: shown.track.longitude[i] }))));
-  chart.markers("cursor", "circle", 6, ...place([shown]));
   chart.markers("place-earlier", "square", 2.5, ...place(shown.earlier));
   chart.markers("place-neighbour", "circle", 2.5, ...place(shown.neighbours));
+  chart.markers("cursor", "circle", 5, ...place([shown]));
 
   const locator = { x: width - LOCATOR_WIDTH, y: 0, width: LOCATOR_WIDTH, height: LOCATOR_WIDTH / 2 };
   const perDegree = LOCATOR_WIDTH / 360;

@@ -86,6 +86,7 @@ async function advance() {
   if (shown) visited.push(shown.key);
   shown = null;
   if (!upcoming().length) {
+    document.body.classList.add("loading");
     await saves;
     await refresh();
     if (shown) return;
@@ -201,6 +202,7 @@ const ACTIONS = {
   undo,
   nextCase() {
     if (shown) skipped.add(shown.key);
+    if (upcoming().length === PREFETCHED) refresh().catch(fail);
     return advance();
   },
   previousCase: () => visited.length && view(visited.pop()),
@@ -262,9 +264,9 @@ function listen() {
     svg.addEventListener("pointerdown", onCase((event) => {
       svg.setPointerCapture(event.pointerId);
       pressed = charts[name];
-      shown.goTo(levelAt(pressed, shown, event), event.shiftKey);
+      shown.goTo(levelAt(pressed, event), event.shiftKey);
     }));
-    const drag = onCase((event) => shown.goTo(levelAt(pressed, shown, event), true));
+    const drag = onCase((event) => shown.goTo(levelAt(pressed, event), true));
     svg.addEventListener("pointermove", (event) => svg.hasPointerCapture(event.pointerId) && drag(event));
   }
 }

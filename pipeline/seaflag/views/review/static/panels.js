@@ -56,12 +56,12 @@ export function showCase(shown, status, isopycnals) {
   document.body.classList.remove("empty");
   const position = words.hasPosition(shown) ? `${words.latitude(shown.latitude)} ${words.longitude(shown.longitude)}` : "no position";
   const platform = shown.platform ? `platform ${shown.platform}` : shown.cruise ? `cruise ${shown.cruise}` : "no platform";
-  byId("title").textContent = `${words.capital(shown.variable.name)} of ${shown.profile_id}`;
+  byId("title").textContent = `${shown.variable.title.replace(/ \(.*/, "")} of ${shown.profile_id}`;
   byId("about").textContent = [words.spaced(shown.instrument), platform, words.time(shown.time), position, shown.source.split(/[\\/]/).at(-1)].join(" · ");
   byId("about").title = shown.source;
   byId("question").replaceChildren(...question(shown, LABELS[status.labels]));
   byId("why").replaceChildren(...why(shown, status.labels));
-  byId("zoom-caption").textContent = `Around level ${shown.cursor}${shown.wideZoom ? ", wide enough to compare" : ""}`;
+  byId("zoom-caption").textContent = `Around level ${shown.cursor}`;
   const distances = shown.neighbours.map((other) => Math.round(other.km));
   byId("map-caption").textContent = `Position and track${distances.length ? `; neighbours within ${Math.max(...distances)} km` : ""}`;
   drawLegend(byId("legend"), shown);
@@ -100,18 +100,18 @@ function why(shown, labels) {
   const level = shown.cursor;
   const failing = (tests) => Object.keys(tests).filter((test) => tests[test].includes(level)).map(words.spaced).join(", ");
   const [failed, failedLabel] = [failing(shown.failed), failing(shown.failed_label)];
-  const rule = shown.threshold === null ? "" : `; it fails ${shown.terms.length ? "at or below" : "above"} ${words.number(shown.threshold, 3)}`;
+  const rule = shown.threshold === null ? "" : `, against a threshold of ${words.number(shown.threshold, 3)}`;
   const parts = [
     element("p", "Score ", element("b", words.number(shown.score[level], 3)), `${rule}. `, failed ? `Failed: ${failed}.` : "No test of the layer failed."),
   ];
   if (shown.terms.length) {
     const terms = [...shown.terms].sort((a, b) => (b.share[level] ?? -1) - (a.share[level] ?? -1));
     parts.push(element("table", row("th", ["Feature", "Value", "Log chance", "Share"]), ...terms.map((term) => termRow(term, level))));
-    const note = "The score adds up each feature's log chance of so large a value, among its largest tenth.";
+    const note = "The score adds up each feature's log chance of so large a value, among its largest tenth. Lower is stranger.";
     parts.push(Object.assign(element("p", note), { className: "note" }));
   }
   if (failedLabel) parts.push(element("p", `In the first guess it failed: ${failedLabel}.`));
-  parts.push(...shown.reasons.map((reason) => element("p", `${reason[0].toUpperCase()}${reason.slice(1)}.`)));
+  parts.push(...shown.reasons.map((reason) => element("p", `${words.capital(reason)}.`)));
   if (shown.expert[level] && labels !== "expert") parts.push(element("p", `The source's expert flag is ${FLAGS[shown.expert[level]]}.`));
   return parts;
 }

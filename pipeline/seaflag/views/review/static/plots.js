@@ -72,13 +72,13 @@ function drawSelection(chart, shown) {
 }
 
 function profileChart(svg, shown, xRange, yRange, scale) {
-  const vertical = shown.vertical ? { title: shown.vertical.title } : { title: "Scan number", leastStep: 1 };
+  const vertical = shown.vertical ? { title: shown.vertical.title } : { title: "Level number", leastStep: 1 };
   const chart = new Chart(svg, { range: xRange, title: shown.variable.title }, { range: yRange, ...vertical });
   drawSelection(chart, shown);
   drawOthers(chart, shown, "values", "z");
   drawClimatology(chart, shown);
   drawOwn(chart, shown, shown.values, shown.drawnZ, scale);
-  return chart;
+  return Object.assign(chart, { drawn: shown });
 }
 
 /** What the climatology and the other profiles hold at these levels, less the wildest. */
@@ -107,14 +107,25 @@ export function drawProfile(svg, shown) {
   return chart;
 }
 
-export function drawZoom(svg, shown) {
-  const levels = shown.zoomed;
+/** The case as the zoom draws it: without other passes through the same depths, and by level where it went to and fro. */
+function unfolded(shown) {
+  const z = pick(shown.drawnZ, shown.zoomed);
+  const steps = new Set(z.slice(1).map((value, i) => Math.sign(value - z[i])));
+  const byLevel = { vertical: null, drawnZ: [...shown.values.keys()], neighbours: [], earlier: [] };
+  const near = new Set(shown.around(shown.zoomLevels + 2));
+  const values = shown.values.map((value, level) => (near.has(level) ? value : null));
+  return Object.assign(Object.create(shown), { values, present: [...near] }, steps.has(1) === steps.has(-1) ? byLevel : {});
+}
+
+export function drawZoom(svg, whole) {
+  const [shown, levels] = [unfolded(whole), whole.zoomed];
   const values = [pick(shown.values, plausible(shown, levels)), ...(shown.wideZoom ? comparedValues(shown, levels) : [])];
-  return profileChart(svg, shown, extent(values, 0.02, 0.12), extent([pick(shown.drawnZ, levels)], 2), 1);
+  return profileChart(svg, shown, extent(values, 0.02, 0.12), extent([pick(shown.drawnZ, levels)], 0.1), 1);
 }
 
 /** The level that a pointer means. Depth counts most, but the value tells a downcast from its upcast. */
-export function levelAt(chart, shown, event) {
+export function levelAt(chart, event) {
+  const shown = chart.drawn;
   const [x, y] = chart.pointer(event);
   const distance = (level) => Math.abs(chart.y(shown.drawnZ[level]) - y) + 0.02 * Math.abs(chart.x(shown.values[level]) - x);
   return shown.present.reduce((best, level) => (distance(level) < distance(best) ? level : best), shown.cursor);
@@ -165,8 +176,12 @@ export function drawLegend(list, shown) {
     ...(shown.climatology
       ? [["mean", line, "climatology"], ["band", "M1 3h20v12H1z", `± ${BAND_DEVIATIONS} SD`]]
       : [["", "", "no climatology here"]]),
-    ["neighbour", line, `${words.count(shown.neighbours.length, "neighbour")} (good values)`],
-    ["earlier", line, `${words.count(shown.earlier.length, "earlier profile")} of this ${shown.platform ? "platform" : "cruise or file"}`],
+    shown.neighbours.length
+      ? ["neighbour", line, `${words.count(shown.neighbours.length, "neighbour")} (good values)`]
+      : ["", "", "no neighbours"],
+    shown.earlier.length
+      ? ["earlier", line, `${words.count(shown.earlier.length, "earlier profile")} of this ${shown.platform ? "platform" : "cruise"}`]
+      : ["", "", "no earlier profiles"],
   ];
   list.replaceChildren();
   for (const [style, d, name] of entries) {

@@ -1,19 +1,22 @@
 // The held-out error by round, and what to do next.
 
-import { Chart, extent, notice } from "./chart.js";
+import { Chart, extent, notice, plotSize } from "./chart.js";
 import * as words from "./words.js";
 
+const LABEL_PIXELS = 115;
+
 export function drawRounds(svg, { rounds, best_round: best }) {
-  if (best === null) return notice(svg, "This layer's fit gives no held-out error.");
+  if (best === null) return notice(svg, "Only a fitted anomaly layer has them.");
   const numbers = rounds.map((each) => each.round);
   const variables = [...new Set(rounds.flatMap((each) => Object.keys(each.errors)))];
   const series = variables.map((name) => rounds.map((each) => each.errors[name] ?? null));
   const means = rounds.map((each) => each.mean_error);
   const last = Math.max(numbers.length - 1, 2);
+  const right = (1.1 * last) / Math.max(1 - LABEL_PIXELS / plotSize(svg)[0], 0.3) - 0.1 * last;
   const tick = (n) => (rounds[n] ? `${n} (${rounds[n].decisions})` : "");
   const chart = new Chart(
     svg,
-    { range: [-0.1 * last, 1.6 * last], title: "Round (decisions it learned from)", leastStep: 1, format: tick },
+    { range: [-0.1 * last, right], title: "Round (decisions it learned from)", leastStep: 1, format: tick },
     { range: [extent([...series, [0]], 1, 0.2)[1], 0], title: "Errors" },
   );
   series.forEach((errors, n) => {

@@ -7,7 +7,7 @@ export const number = (value, digits = 6) =>
 
 export const spaced = (name) => name.replaceAll("_", " ");
 
-export const capital = (name) => (name === "ph" ? "pH" : name[0].toUpperCase() + spaced(name.slice(1)));
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
 export const time = (text) => (text ? `${text.slice(0, 16).replace("T", " ")} UTC` : "no time");
 

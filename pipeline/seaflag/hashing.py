@@ -21,9 +21,12 @@ def mix(values: np.ndarray) -> np.ndarray:
 
 def hash_texts_128(texts: Iterable[str]) -> np.ndarray:
     """Two 64-bit words for each text, shape (n, 2)."""
-    blake2b = hashlib.blake2b
-    digests = b"".join([blake2b(text.encode("utf-8", "surrogatepass"), digest_size=16).digest() for text in texts])
-    return np.frombuffer(digests, "<u8").reshape(-1, 2)
+    new_state, digests = hashlib.blake2b(digest_size=16).copy, []  # a copy is quicker to make than a new one
+    for text in texts:
+        state = new_state()
+        state.update(text.encode("utf-8", "surrogatepass"))
+        digests.append(state.digest())
+    return np.frombuffer(b"".join(digests), "<u8").reshape(-1, 2)
 
 
 def hash_texts(texts: Iterable[str]) -> np.ndarray:

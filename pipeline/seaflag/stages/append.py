@@ -16,7 +16,8 @@ from seaflag.store.state import Array, Group
 # Loads consecutive rows along one dimension. It runs on a worker.
 Part = Callable[[], Mapping[str, np.ndarray]]
 
-_PROFILE_CHUNKS_PER_TASK = 2
+# A staged part can hold as many profiles as this, and is decoded whole by every task that overlaps it.
+_PROFILE_CHUNKS_PER_TASK = 8
 
 
 @dataclass(frozen=True)

@@ -36,10 +36,10 @@ def keys_of(profiles: Profiles) -> Table:
     rank = ((observed.astype(np.int64) << 4 | profiles["data_mode"]) << 40 | seconds) << 4 | profiles["file_kind"]
     return {
         "id_hash": profiles["id_hash"],
-        "id_check": hash_texts_128(profiles["profile_id"])[:, 1],
+        "id_check": hash_texts_128(profiles["profile_id"].tolist())[:, 1],
         "content_hash": profiles["content_hash"],
         "rank": rank,
-        "file_key": hash_texts(profiles["source"]),
+        "file_key": hash_texts(profiles["source"].tolist()),
         "row_size": profiles.row_size,
     }
 

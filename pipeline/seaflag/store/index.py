@@ -12,6 +12,7 @@ import numpy as np
 from seaflag import corpus
 from seaflag.corpus import Table
 from seaflag.hashing import mix
+from seaflag.profiles import offsets_of
 from seaflag.store.objects import DamageError
 from seaflag.store.state import Index, Segment
 from seaflag.store.storage import PRIVATE, Storage, Writer
@@ -44,14 +45,10 @@ def write_bucket(writer: Writer, name: str, bucket: int, table: Table) -> None:
 
     if table:
         table = corpus.take(table, np.argsort(table[ORDER], kind="stable"))
-    columns = {}
-    for column, values in table.items():
-        flat = pa.array(values.reshape(-1).view(np.int64) if values.dtype.kind == "M" else values.reshape(-1))
-        columns[column] = pa.FixedSizeListArray.from_arrays(flat, values.shape[1]) if values.ndim == 2 else flat
     types = {column: values.dtype.str for column, values in table.items()}
     sink = pa.BufferOutputStream()
     pq.write_table(
-        pa.table(columns, metadata={"numpy_types": json.dumps(types)}),
+        pa.Table.from_arrays([*map(_to_arrow, table.values())], [*table], metadata={"numpy_types": json.dumps(types)}),
         sink,
         row_group_size=ROWS_PER_GROUP,
         compression="zstd",
@@ -101,16 +98,43 @@ def _may_hold(file: Any, group: int, wanted: np.ndarray) -> bool:
     return bool(first < len(wanted) and wanted[first] <= np.uint64(statistics.max))
 
 
+def _to_arrow(values: np.ndarray) -> Any:
+    """Here and on the way back by buffers, since pyarrow's own conversions import pandas: 0.4 s in every process."""
+    import pyarrow as pa
+
+    if values.ndim == 2:
+        return pa.FixedSizeListArray.from_arrays(_to_arrow(values.reshape(-1)), values.shape[1])
+    buffers: list[Any]
+    if values.dtype.kind in "OU":
+        texts = [text.encode() for text in values.tolist()]
+        offsets = offsets_of(np.fromiter(map(len, texts), np.int64, len(texts)))
+        kind, buffers = pa.large_string(), [offsets, b"".join(texts)]
+    elif values.dtype == bool:
+        kind, buffers = pa.bool_(), [np.packbits(values, bitorder="little")]
+    else:
+        numbers = np.ascontiguousarray(values).view(np.int64 if values.dtype.kind == "M" else values.dtype)
+        kind, buffers = pa.from_numpy_dtype(numbers.dtype), [numbers]
+    return pa.Array.from_buffers(kind, len(values), [None, *map(pa.py_buffer, buffers)])
+
+
 def _to_numpy(column: Any, dtype: np.dtype) -> np.ndarray:
     if width := getattr(column.type, "list_size", None):
         return _to_numpy(column.flatten(), dtype).reshape(-1, width)
-    values = column.to_numpy(zero_copy_only=False, writable=True)
-    return values.view(dtype) if dtype.kind == "M" else values
+    if dtype.kind in "OU":
+        return np.array(column.to_pylist(), object)
+    data = column.buffers()[1]
+    if dtype.kind == "b":
+        values = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little").view(bool)
+    else:
+        values = np.frombuffer(data, dtype, column.offset + len(column))
+    return values[column.offset : column.offset + len(column)].copy()
 
 
 def lookup(storage: Storage, index: Index, keys: np.ndarray) -> Table:
     """Every row that has one of these keys."""
-    wanted = np.unique(mix(keys))
+    if not index:
+        return {}
+    wanted = np.sort(mix(keys))
     files = [
         bucket_key(segment.name, bucket) for segment in index for bucket in np.unique(bucket_of(wanted, segment.bits))
     ]

@@ -19,7 +19,7 @@ from benchmarks.speed.results import Row, Target, compared
 from seaflag.flags import is_bad
 from seaflag.profiles import Profiles
 from seaflag.qc.workspace import GLOBAL_RANGE, Workspace
-from tests.peers import cotede_config, cotede_flags, cotede_profiles, import_cotede
+from tests.peers import CotedeProfile, cotede_config, cotede_flags, cotede_profiles, import_cotede
 
 _ROWS_SEARCHED = 10_000
 _LEVELS_PER_WORST_PROFILE = 5000
@@ -52,7 +52,9 @@ def _contest(bench: Bench, kind: str, preset: str, peer_levels: int) -> _Contest
     rows = np.unique(np.linspace(0, count - 1, max(peer_levels * count // ours.levels, 2)).astype(np.int64))
     sample = view.read_rows(rows)
 
-    profile_qc, given = import_cotede().qc.ProfileQC, list(cotede_profiles(sample))
+    # With NaN for what is missing, CoTeDe is up to four times as fast as with masked arrays.
+    given = [CotedeProfile({n: v.filled(np.nan) for n, v in p.items()}, p.attrs) for p in cotede_profiles(sample)]
+    profile_qc = import_cotede().qc.ProfileQC
     with one_core(), warnings.catch_warnings(action="ignore"):
         profile_qc(given[0], cfg=config, saveauxiliary=False)
         started = time.perf_counter()

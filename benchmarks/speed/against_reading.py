@@ -55,10 +55,10 @@ def wod_ingest(bench: Bench) -> list[Row]:
     ]
 
 
-def _read_argo(path: Path, masked: bool) -> dict[str, Any]:
+def _read_argo(path: Path) -> dict[str, Any]:
     """The variables that an ingest reads: adjusted values only where the file has a delayed-mode profile."""
     with netCDF4.Dataset(path) as dataset:
-        dataset.set_auto_mask(masked)
+        dataset.set_auto_mask(False)  # twice as fast as its default
         found = {name: dataset[name][:] for name in _ARGO_HEADERS if name in dataset.variables}
         endings = ("", "_QC", "_ADJUSTED", "_ADJUSTED_QC")[: 4 if b"D" in found["DATA_MODE"] else 2]
         names = (parameter + ending for parameter in _ARGO_NAMES.values() for ending in endings)
@@ -69,7 +69,7 @@ def _same_values(stored: Profiles, files: list[Path]) -> list[Pair]:
     """The values of those files whose profiles were all stored, without the fill values and in order."""
     pairs, names = [], np.array([Path(source).parts[-2:] for source in stored["source"]])
     for file in files:
-        theirs, ours = _read_argo(file, masked=False), stored.take((names == file.parts[-2:]).all(axis=1))
+        theirs, ours = _read_argo(file), stored.take((names == file.parts[-2:]).all(axis=1))
         for name, parameter in _ARGO_NAMES.items():
             if len(ours) == len(theirs["JULD"]) and parameter in theirs:
                 values = theirs[parameter][np.isfinite(theirs[parameter]) & (theirs[parameter] != 99999)]
@@ -85,7 +85,7 @@ def _argo_ingest(bench: Bench, kind: str, name: str) -> list[Row]:
     with one_core():
         started = time.perf_counter()
         for file in files:
-            _read_argo(file, masked=True)
+            _read_argo(file)
         seconds = time.perf_counter() - started
     measure = f"Argo ingest to Zarr, {len(files):,} {name}"
     row = compared(measure, ours, "netCDF4", ours.levels, seconds, Target(3, at_most=True))

@@ -92,7 +92,7 @@ class Bench:
         return Timed(usage, least, self._ingest(kind, self.count(kind), 0)[1])
 
     def run(self, daily_files: int, workers: int) -> tuple[Usage, Path]:
-        """The default job on Argo: ingest, build the climatology, fit `anomaly`, and flag."""
+        """The default job on Argo: ingest, fit `context`, and flag."""
         store = self.new_path()
         return seaflag("run", self.folder("daily", daily_files), "--store", store, workers=workers), store
 

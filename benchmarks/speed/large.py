@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.bench import Bench, bytes_in, remove
-from benchmarks.speed.processes import seaflag
+from benchmarks.speed.processes import Usage, seaflag
 from benchmarks.speed.results import Disagreement, Row, amount, duration, mebibytes
 from seaflag import synthetic
 
@@ -17,26 +17,35 @@ _CASTS, _LEVELS = 200, 1000
 _CRUISES_PER_BATCH = 5
 
 
-def _run(bench: Bench, name: str, source: Path, profiles: int) -> list[Row]:
-    store = bench.new_path()
-    usage = seaflag("run", source, "--store", store, workers=WORKERS)
-    summary, peaks = usage.summary, usage.peak_bytes
-    if summary["profiles"] != profiles:
-        raise Disagreement(f"{name}: {summary['profiles']:,} of {profiles:,} profiles were stored")
-    stored, flags, levels = bytes_in(store), bytes_in(store / "layers"), summary["levels"]
-    remove(store)
+def _row(job: str, usage: Usage, stored_bytes: int) -> Row:
+    levels, peaks = usage.summary["levels"], usage.peak_bytes
     cells = {
-        "Input": f"{name}, {amount(bytes_in(source))}B",
-        "Profiles": amount(profiles),
+        "Job": job,
+        "Profiles": amount(usage.summary["profiles"]),
         "Levels": amount(levels),
         "Time": duration(usage.seconds),
-        "Tasks": f"{summary['tasks']:,}",
+        "Tasks": f"{usage.summary['tasks']:,}",
         "Worker's peak": mebibytes(peaks["worker"]),
         "Client's peak": mebibytes(peaks["client"]),
-        "Bytes a level, store + layer": f"{(stored - flags) / levels:.1f} + {flags / levels:.1f}",
+        "Bytes stored a level": f"{stored_bytes / levels:.1f}",
     }
-    figures = {"levels": levels, "profiles": profiles, "seconds": usage.seconds, "cpu_seconds": usage.cpu_seconds}
-    return [Row("large", cells, figures | {f"{role}_bytes": peaks[role] for role in ("worker", "client")})]
+    figures = {"levels": levels, "seconds": usage.seconds, "cpu_seconds": usage.cpu_seconds}
+    return Row("large", cells, figures | {f"{role}_bytes": peaks[role] for role in ("worker", "client")})
+
+
+def _run(bench: Bench, name: str, source: Path, profiles: int, also: str | None = None) -> list[Row]:
+    """The default job, and then perhaps another procedure on the same store."""
+    store = bench.new_path()
+    usage = seaflag("run", source, "--store", store, workers=WORKERS)
+    if usage.summary["profiles"] != profiles:
+        raise Disagreement(f"{name}: {usage.summary['profiles']:,} of {profiles:,} profiles were stored")
+    stored = bytes_in(store)
+    rows = [_row(f"`run` on {amount(bytes_in(source))}B in {name}", usage, stored)]
+    if also:
+        usage = seaflag("flag", "--store", store, "--procedure", also, workers=WORKERS)
+        rows.append(_row(f"Then `{also}`, fit and flags", usage, bytes_in(store) - stored))
+    remove(store)
+    return rows
 
 
 def _write_part(folder: Path, part: int) -> int:
@@ -59,7 +68,7 @@ def write_generated(bench: Bench) -> tuple[Path, int]:
 
 
 def generated(bench: Bench) -> list[Row]:
-    return _run(bench, "Argo and WOD files", *write_generated(bench))
+    return _run(bench, "Argo and WOD files", *write_generated(bench), also="anomaly")
 
 
 def write_netcdf(bench: Bench) -> tuple[Path, int]:
@@ -74,4 +83,4 @@ def write_netcdf(bench: Bench) -> tuple[Path, int]:
 
 
 def one_netcdf_file(bench: Bench) -> list[Row]:
-    return _run(bench, "One WOD netCDF file", *write_netcdf(bench))
+    return _run(bench, "one WOD netCDF file", *write_netcdf(bench))

@@ -62,7 +62,11 @@ def rewrite(page: Path, rows: list[Row]) -> None:
 
     page.write_text(re.sub(r"<!-- table: (\w+) -->\n\n(?:\|.*\n)+", replaced, text))
     if points := [point for row in rows for point in row.figures.get("points", ())]:
-        _plot(page.parent / "images" / "scaling.png", points, [row.figures for row in rows if row.table == "large"])
+        _plot(
+            page.parent / "images" / "scaling.png",
+            points,
+            [row.figures for row in rows if row.cells.get("Job", "").startswith("`run`")],
+        )
 
 
 def _plot(path: Path, points: list[dict[str, float]], synthetic: list[dict[str, float]]) -> None:

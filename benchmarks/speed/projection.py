@@ -21,7 +21,7 @@ def _per_level(figures: Mapping[str, Any]) -> float:
 def projected(results: Mapping[str, list[Row]]) -> list[Row]:
     if not results.keys() >= NEEDS:
         return []
-    figures = {name: results[name][-1].figures for name in NEEDS}
+    figures = {name: next(row.figures for row in results[name] if row.figures) for name in NEEDS}
     two, cycles, generated = figures["two_workers"]["points"][-1], figures["cycle_ingest"], figures["generated"]
     argo, wod = ARCHIVES["argo"], ARCHIVES["wod"]
     per_file = _per_level(cycles) * cycles["levels"] / cycles["files"]

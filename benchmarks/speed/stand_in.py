@@ -138,7 +138,7 @@ def _run(job: Job, archive: Archive, files: int) -> dict[str, Any]:
 def main(name: str, share: float, folder: Path) -> dict[str, Any]:
     archive = ARCHIVES[name]
     files = max(round(share * archive.profiles / archive.profiles_per_file), 1)
-    os.environ["PYTHONPATH"] = str(ROOT)
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     with contextlib.closing(DaskProcesses(folder)) as cluster:
         cluster.add_workers(2)
         first = _run(_job(archive, folder, cluster.address), archive, files)

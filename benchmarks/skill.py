@@ -1,7 +1,7 @@
 """The skill of every procedure on the sample archives: `python -m benchmarks.skill DATA_FOLDER`.
 
 It prints Markdown tables. Whatever is fitted is cross-validated by platform, flags are made with all labels erased,
-and intervals come from resampling platforms. The full run takes about three minutes on one core.
+and intervals come from resampling platforms. The full run takes about two minutes on one core.
 """
 
 import argparse

@@ -114,7 +114,8 @@ def count_blocks(title: str, counts: Mapping[str, Any]) -> Iterator[Block]:
     for key, count in sorted(counts.get("untested", {}).items(), key=lambda item: -item[1]):
         test, _, reason = key.partition(": ")
         by_reason.setdefault(reason, []).append(f"{test} ({count:,})")
-    yield from (f"  Not tested ({reason}): {', '.join(names)}" for reason, names in by_reason.items())
+    yield from ["Values that a test could not judge, so that it gave 0"] if by_reason else []
+    yield from (f"  {', '.join(names)}: {reason}" for reason, names in by_reason.items())
 
 
 def info_blocks(info: Mapping[str, Any]) -> list[Block]:

@@ -27,7 +27,8 @@ def wait_until(condition, what, seconds=120):
 class Fault:
     """Spoil the next `times` requests of this method whose path contains `part`.
 
-    `kind` is an HTTP status, "short" (half the body), "drop" (acknowledge without storing) or "lost" (store, then fail).
+    `kind` is an HTTP status, "short" (half the body), "drop" (acknowledge, but store nothing)
+    or "lost" (store, then fail).
     """
 
     method: str

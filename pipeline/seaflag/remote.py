@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import os
 import random
 import re
 import time
@@ -19,7 +20,9 @@ ATTEMPTS = 7
 FIRST_PAUSE_SECONDS = 0.1
 OVERLAPPED_REQUESTS = 16
 
-_SECRET_PARAMETER = re.compile(r"([?&][^=&]*(?:sig|token|key|credential|secret|password)[^=&]*=)[^&\s]*", re.IGNORECASE)
+_SECRET_PARAMETER = re.compile(
+    r"([?&][^=&]*(?:sig|signature|token|key|key[_-]?id|credentials?|secret|password)=)[^&\s]*", re.IGNORECASE
+)
 _USER_AND_PASSWORD = re.compile(r"(?<=://)[^/@\s]*@")
 _REFUSAL_ADVICE = (
     "Check the credentials in the usual AWS chain and what they allow. "
@@ -48,9 +51,12 @@ def is_s3(url: str) -> bool:
 def absolute(url: str, base: Path | None = None) -> str:
     """A URL as it is, or a path made absolute so that workers in other folders agree on it."""
     if not is_local(url):
-        return url
-    path = Path(re.sub(r"^(file|local)://", "", url)).expanduser()
-    return str(((base or Path.cwd()) / path).resolve())
+        return re.sub("^s3a://", "s3://", url)  # one name for one file
+    if "\0" in url:
+        raise UsageError(f"{url!r} cannot be a path. Check it.")
+    # These, unlike pathlib's, leave an unknown ~name or a loop of links for whoever opens the path to explain.
+    path = os.path.expanduser(re.sub(r"^(file|local)://", "", url))  # noqa: PTH111
+    return os.path.realpath((base or Path.cwd()) / path)
 
 
 def redact(text: str) -> str:

@@ -101,7 +101,7 @@ def recover(undisturbed, night, store, monkeypatch, expected_commit=None):
     if commit != 6:
         command(*undisturbed.arguments(night, store))
     assert plain_view(store) == undisturbed.views[3 * night + 3]
-    assert commit == 6 or not finished & written or (commit, night) == (5, 1)
+    assert commit == 6 or not finished & written
     command("verify", "--store", store)
     return finished
 

@@ -2,12 +2,15 @@
 
 import pickle
 import threading
+from types import SimpleNamespace
 
 import pytest
 
+from seaflag import remote
 from seaflag.store import s3 as s3_store
 from seaflag.store.root import open_storage
 from seaflag.store.storage import ROOT, LockLostError, StoreBusyError
+from tests.servers import Fault
 from tests.stores import command, floats, write_argo
 
 
@@ -71,6 +74,32 @@ def test_a_stalled_lease_is_taken_over_and_writes_in_flight_fail(s3, monkeypatch
                 loser.publish(b'{"stale": true}')
             successor.publish(b'{"second": true}')
     assert (storage.read(ROOT), storage.read("temperature/c/0")) == (b'{"second": true}', b"second")
+
+
+def test_the_heartbeat_goes_on_after_a_beat_whose_reply_was_lost(s3):
+    storage = open_storage(f"{s3.bucket()}/s")
+    lease, rival = s3_store._Lease(storage, 30), s3_store._Lease(storage, 30)
+    lease.acquire(0)
+    stale = lease.etag
+    lease.write()
+    lease.etag = stale
+    assert lease.renew()
+    rival.etag = lease.etag
+    assert rival.write()
+    assert not lease.renew()
+
+
+def test_a_delete_is_not_tried_again_once_the_lease_has_gone(s3, monkeypatch):
+    storage = open_storage(f"{s3.bucket()}/s")
+    with storage.lock(0, 600) as loser:
+        loser.put("temperature/c/0", b"wanted")
+        rival = s3_store._Lease(storage, 30)
+        rival.etag = storage.stamp(s3_store.LEASE)
+        s3.faults.append(Fault("POST", "", 503))
+        monkeypatch.setattr(remote, "random", SimpleNamespace(uniform=lambda *_: rival.write()))  # in the pause
+        with pytest.raises(LockLostError):
+            loser.delete(["temperature/c/0"])
+    assert storage.read("temperature/c/0") == b"wanted"
 
 
 def test_the_command_says_who_has_the_store(tmp_path):

@@ -1,11 +1,13 @@
 """verify and compact."""
 
+import errno
 import json
 import shutil
 
 import pytest
 
 import seaflag
+from seaflag.store import disk
 from tests.stores import command, contents, files_in, floats, plain_view, small_archive, tiny_run, write_argo
 
 
@@ -97,3 +99,17 @@ def test_a_compacted_copy_goes_on_as_the_original_would(store, tmp_path):
         assert contents(tmp_path / "new", layer) == contents(store, layer)
     for taken in (tmp_path / "new", store, store / "inside"):
         command("compact", "--store", store, "--output", taken, expect=2)
+
+
+def test_compact_frees_debris_even_when_it_has_no_room_to_commit(store, monkeypatch):
+    debris = store / "_seaflag/staging/ingest/9/part"
+    debris.parent.mkdir(parents=True)
+    debris.write_bytes(b"left by a run that filled the disk")
+
+    def write(path, data, durable, real=disk._write_file):
+        if debris.exists():
+            raise OSError(errno.ENOSPC, "No space left on device")
+        real(path, data, durable)
+
+    monkeypatch.setattr(disk, "_write_file", write)
+    assert command("compact", "--store", store, "--json").json["dropped_layers"]

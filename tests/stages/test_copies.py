@@ -16,13 +16,14 @@ def table(rows, **more):
 
 
 @settings(max_examples=300)
-@given(st.lists(COPY, min_size=1, max_size=12), st.lists(COPY, max_size=6))
-def test_the_winner_is_the_greatest_in_the_total_order(new, earlier):
+@given(st.lists(COPY, min_size=1, max_size=12), st.lists(COPY, max_size=6), st.lists(COPY, max_size=6))
+def test_the_winner_is_the_greatest_in_the_total_order(new, earlier, beaten):
     content_of = {copy[:2]: copy[2] for copy in earlier}
     stored = [(*copy[:2], content_of[copy[:2]], *copy[3:]) for copy in earlier]
+    beaten = [copy for copy in beaten if copy[2] != content_of.get(copy[:2])]
     row_of = {key: row for row, key in enumerate(content_of)}
     old = table(stored, row=[row_of[copy[:2]] for copy in stored]) if stored else {}
-    judged = copies.judge(table(new, number=range(len(new))), old)
+    judged = copies.judge(table(new, number=range(len(new))), old, table(beaten))
 
     wins = judged["winner"] == judged["number"]
     found = {
@@ -31,8 +32,10 @@ def test_the_winner_is_the_greatest_in_the_total_order(new, earlier):
     expected = {}
     for key in {copy[:2] for copy in new}:
         own_files = {copy[4] for copy in stored if copy[:2] == key}
-        contest = [(c[3], c[4] in own_files, c[2]) for c in new if c[:2] == key]
-        best = max(contest + [(c[3], False, c[2]) for c in stored if c[:2] == key])[2]
+        corrected = own_files - {copy[4] for copy in new if copy[:3] == (*key, content_of.get(key))}
+        lost = {(copy[2], copy[4]) for copy in beaten if copy[:2] == key}
+        contest = [(c[3], 1 if c[4] in corrected else -((c[2], c[4]) in lost), c[2]) for c in new if c[:2] == key]
+        best = max(contest + [(c[3], 0, c[2]) for c in stored if c[:2] == key])[2]
         if best != content_of.get(key):
             expected[key] = (best, row_of.get(key, -1))
     assert found == expected

@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -228,3 +229,83 @@ def test_many_appends_and_compaction_equal_one_ingest(tmp_path, appends):
         assert contents(url, "eurogoos_realtime") == expected
     shutil.rmtree(store)
     assert counts(tiny_run(tmp_path / "in", tmp_path / "new")) == {}
+
+
+@pytest.mark.parametrize("warmer", [0.1, 0.2, 0.3, 0.4])
+@pytest.mark.parametrize("together", [False, True])
+def test_reading_an_unchanged_twin_again_does_not_undo_a_correction(tmp_path, warmer, together):
+    folder, store = tmp_path / "in", tmp_path / "s"
+    for name in ("a.nc", "twin.nc"):
+        write_argo(folder / name, floats(1, 1))
+    tiny_run(folder, store)
+    corrected = write_argo(folder / "a.nc", floats(1, 1, warmer=warmer))
+    if not together:
+        tiny_run(folder, store)
+    for _ in range(2):
+        write_argo(folder / "twin.nc", floats(1, 1))
+        tiny_run(folder, store)
+        assert contents(store) == by_id(seaflag.read(corrected))
+
+
+def test_a_pattern_withdraws_only_what_it_matches(tmp_path):
+    files = [write_argo(tmp_path / f"in/{name}.nc", floats([n], 1)) for n, name in enumerate(["1_a", "2_a", "3_b"])]
+    tiny_run(tmp_path / "in", tmp_path / "s")
+    files[1].unlink()
+    files[2].unlink()
+    archive = tiny_run(tmp_path / "in/*_a.nc", tmp_path / "s", ingest={"withdraw": True})
+    assert archive.dataset()["platform"].values.tolist() == ["9000000", "9000002"]
+
+
+def test_a_selection_says_that_it_withdraws_nothing_from_a_changed_file(tmp_path):
+    table, settings = tmp_path / "casts.csv", {"ingest": {"withdraw": True, "region": "0,0,10,10"}}
+    for value in ("19", "19.25"):
+        table.write_text(f"station,lat,lon,pressure,temperature\n1,5,5,1,{value}\n2,50,50,1,9\n")
+        notes = tiny_run(table, tmp_path / "s", **settings).summary["ingest"]["notes"]
+    assert "--withdraw and no selection" in notes[-1]["note"]
+
+
+def test_a_grey_list_that_is_emptied_no_longer_applies(tmp_path):
+    synthetic.write_gdac(tmp_path / "gdac", floats(1, 2), "cycle", grey_list=[("9000000", "PSAL", "20000101", "", 3)])
+    assert (tiny_run(tmp_path / "gdac", tmp_path / "s", "argo").dataset("argo")["salinity_flag"] == 3).all()
+    grey_list = tmp_path / "gdac/ar_greylist.txt"
+    grey_list.write_text(grey_list.read_text().splitlines()[0] + "\n")
+    flagged = tiny_run(tmp_path / "gdac", tmp_path / "s", "argo", refit=True).dataset("argo")
+    assert (flagged["salinity_flag"] == 1).all()
+
+
+def test_decisions_that_lapse_are_counted_and_can_be_carried_over(tmp_path):
+    file, store, sheet = write_argo(tmp_path / "a.nc", floats(1, 2)), tmp_path / "s", tmp_path / "decisions.csv"
+    archive = tiny_run(file, store)
+    for profile_id in archive.dataset()["profile_id"].values:
+        archive.review().decide(profile_id, "salinity", "bad", 0)
+    revised = tiny_run(write_argo(tmp_path / "b.nc", floats(1, 1, warmer=1), "2025-01-01"), store)
+    assert revised.summary["ingest"]["notes"][-1]["note"].startswith("1 review decision(s) no longer apply")
+    assert int((revised.dataset("eurogoos_realtime")["salinity_flag"] == 4).sum()) == 1
+    command("review", "--store", store, "--export", sheet)
+    pd.read_csv(sheet).assign(content_hash="").to_csv(sheet, index=False)
+    command("review", "--store", store, "--import", sheet)
+    assert int((seaflag.open(store).dataset("eurogoos_realtime")["salinity_flag"] == 4).sum()) == 2
+
+
+def test_a_layer_that_lags_the_data_is_named_when_read(tmp_path):
+    tiny_run(write_argo(tmp_path / "a.nc", floats([0], 2)), tmp_path / "s")
+    assert "no flags for" not in command("export", tmp_path / "out.csv", "--store", tmp_path / "s").err
+    command("ingest", write_argo(tmp_path / "b.nc", floats([1], 3)), "--store", tmp_path / "s")
+    for arguments in (["export", tmp_path / "out.csv"], ["score"]):
+        assert "no flags for the 3 profiles" in command(*arguments, "--store", tmp_path / "s").err
+
+
+def test_a_fit_setting_that_the_standing_model_lacks_is_noted(tmp_path):
+    tiny_run(small_archive(tmp_path / "in"), tmp_path / "s", "anomaly")
+    flag = ("flag", "--store", tmp_path / "s", "-p", "anomaly", "--labels")
+    assert "fitted with labels = first_guess. --refit" in command(*flag, "expert").out
+    assert "--refit" not in command(*flag, "first_guess").out
+
+
+@pytest.mark.parametrize("adjusted", [False, True])
+def test_an_export_is_read_only_as_the_kind_of_values_that_it_holds(tmp_path, adjusted):
+    file, out = write_argo(tmp_path / "a.nc", floats(1, 2, mode=DataMode.DELAYED)), tmp_path / "out.nc"
+    tiny_run(file, tmp_path / "s", ingest={"adjusted": adjusted}).export(out)
+    assert seaflag.read(out, adjusted=adjusted).sizes["profile"] == 2
+    with pytest.raises(seaflag.InputError, match="without --adjusted" if not adjusted else "with --adjusted"):
+        seaflag.read(out, adjusted=not adjusted)

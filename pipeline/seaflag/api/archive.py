@@ -1,6 +1,7 @@
 """A store, opened from Python."""
 
 import json
+import logging
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -40,6 +41,8 @@ if TYPE_CHECKING:
     from seaflag.api.review import Review
 
 Names = str | int | Iterable[str | int]
+
+log = logging.getLogger(__name__)
 
 
 class Archive:
@@ -91,6 +94,7 @@ class Archive:
         layer, `operating_point` is "fewest_errors", "few_false_alarms" or "few_misses".
         """
         layer = self._layer(layer) if operating_point else layer
+        self._warn_if_behind(layer)
         view = view_at(self._snapshot, layer, operating_point)
         if all(condition is None for condition in (ids, platforms, region, start, end)):
             columns = lazy_columns(view, self._config.cluster.partition_levels)
@@ -116,6 +120,7 @@ class Archive:
             view = view_at(self._snapshot, names[0], operating_point, automatic=True)
         else:
             raise UsageError("An operating point goes with one layer. Score each by itself.")
+        self._warn_if_behind(*names)
         with self._job() as job:
             return score_layers(StoredCorpus.of(view, job.cluster), names)
 
@@ -125,6 +130,7 @@ class Archive:
         """Write netCDF, Parquet or CSV. `options`: region, start, end, instruments, good_only and qartod."""
         chosen = validated(exports.ExportOptions, {k: v for k, v in options.items() if v is not None}, "export")
         layer = self._layer(layer) if operating_point else self._any_layer(layer)
+        self._warn_if_behind(layer)
         with self._job() as job:
             corpus = StoredCorpus.of(view_at(self._snapshot, layer, operating_point), job.cluster)
             batches = map(_without_row, corpus.stream("Exporting"))
@@ -184,15 +190,18 @@ class Archive:
 
     def _select(self, ids: Names | None, platforms: Names | None, **others: Any) -> np.ndarray:
         wanted_ids, wanted_platforms = (None if given is None else _names(given) for given in (ids, platforms))
-        others = {
-            key: _plain_time(value) if isinstance(value, np.datetime64) else value for key, value in others.items()
-        }
         conditions = load_config(ingest={"platforms": wanted_platforms, **others}).ingest
         if [] in (wanted_ids, wanted_platforms):  # a search that found nothing must not select everything
             return np.empty(0, np.int64)
         if wanted_ids:
             rows_of(self._snapshot, wanted_ids)  # refuses an id that would be silently absent
         return lookup.select(self._snapshot, conditions, wanted_ids or ())
+
+    def _warn_if_behind(self, *labels: str | None) -> None:
+        state = self._snapshot.state
+        for layer in (state.layer(label) for label in labels if label):
+            if behind := state.data.length["profile"] - layer.group.length["profile"]:
+                log.warning(f"{layer.label} has no flags for the {behind:,} profiles stored since. Run `seaflag flag`.")
 
     def _inspect(self, job: Job, label: str | None) -> Inspection:
         return Inspection(job, self._snapshot, self._snapshot.state.layer(label) if label else None)
@@ -237,11 +246,6 @@ def _names(given: Names) -> list[str]:
         else given
     )
     return [str(name) for name in np.asarray(listed, object).ravel()]
-
-
-def _plain_time(time: np.datetime64) -> str:
-    """A day stays a day, so that as the end of a period it includes the whole of it."""
-    return str(time if time.dtype == "datetime64[D]" else time.astype("datetime64[s]"))
 
 
 def _column_attrs(view: View) -> dict[str, dict[str, Any]]:

@@ -107,6 +107,8 @@ class ReadOptions(Settings):
     @field_validator("start", "end", mode="before")
     @classmethod
     def _as_utc(cls, given: Any, info: ValidationInfo) -> datetime | None:
+        if isinstance(given, np.datetime64):  # a day stays a day, so that as an end it includes the whole of it
+            given = str(given if given.dtype == "datetime64[D]" else given.astype("datetime64[s]"))
         moment = _parse_moment(given.strip()) if isinstance(given, str) else given
         if isinstance(moment, datetime):
             return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment

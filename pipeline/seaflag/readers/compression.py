@@ -71,7 +71,7 @@ def _unpack(stream: BinaryIO) -> Iterator[bytes]:
         while not decoder.eof:
             try:
                 block = decoder.decompress(pending, _OUTPUT_STEP)
-            except (zlib_ng.error, OSError) as error:
+            except (zlib_ng.error, OSError) as error:  # type: ignore[misc]  # its stub has an instance
                 raise _damaged(error, verified, produced) from error
             produced += len(block)
             _check_ratio(produced, stream.tell())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seaflag.columns import COLUMNS, TEXT
+from seaflag.columns import COLUMNS, TEXT, DataMode
 from seaflag.errors import InputError
 from seaflag.profiles import Profiles, offsets_of
 from seaflag.readers import limits, netcdf
@@ -32,7 +32,16 @@ def _read(source: Source, options: ReadOptions, piece: Piece | None) -> Iterator
             batch = Profiles.build(**{name: _column(file, name, rows[COLUMNS[name].dimension]) for name in names})
             if (batch["profile_id"] == "").any():
                 raise InputError(f"a profile has no profile_id. {_EXPORT_AGAIN}")
+            _check_kind_of_values(file, batch, options)
             yield as_read(batch)
+
+
+def _check_kind_of_values(file: netcdf.NetcdfFile, batch: Profiles, options: ReadOptions) -> None:
+    """Raw and adjusted values differ only for Argo profiles that have been adjusted."""
+    held, other = file.text_attribute("/", "seaflag_values"), "raw" if options.adjusted else "adjusted"
+    if held == other and (batch["data_mode"] >= DataMode.ADJUSTED).any():
+        way = "without" if options.adjusted else "with"
+        raise InputError(f"it holds {held} values. Read it {way} --adjusted, into a store of that kind.")
 
 
 def _plan_pieces(source: Source, options: ReadOptions) -> list[Piece]:

@@ -41,7 +41,7 @@ class NetcdfFile(ABC):
 
     @abstractmethod
     def attributes(self, name: str) -> dict[str, Any]:
-        """Text as bytes or str, numbers as arrays."""
+        """Text as bytes or str, numbers as arrays. The name "/" gives the file's own."""
 
     @abstractmethod
     def _read(self, name: str, rows: slice) -> np.ndarray: ...
@@ -172,7 +172,7 @@ class _Hdf5(NetcdfFile):
             return self._file[name].shape
 
     def attributes(self, name: str) -> dict[str, Any]:
-        wanted = ("_FillValue", "scale_factor", "add_offset", "units", "resolution", "flag_meanings")
+        wanted = ("_FillValue", "scale_factor", "add_offset", "units", "resolution", "flag_meanings", "seaflag_values")
         with _hdf5_call():
             attributes = self._file[name].attrs
             return {key: attributes[key] for key in wanted if key in attributes}

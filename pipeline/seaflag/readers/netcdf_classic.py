@@ -42,6 +42,7 @@ class Header:
 
         (self._records,) = self._count.unpack_from(data, 4)
         lengths, at = self._dimensions(4 + self._count.size)
+        self._global_attributes_at = at
         self.variables = self._variables(self._skip_attributes(at), lengths)
         rows = [layout.row_bytes for layout in self.variables.values() if layout.is_record]
         self.record_bytes = rows[0] if len(rows) == 1 else sum(map(_padded, rows))
@@ -49,7 +50,9 @@ class Header:
 
     def attributes(self, variable: str) -> dict[str, Any]:
         found: dict[str, Any] = {}
-        count, at = self._list(self.variables[variable].attributes_at)
+        count, at = self._list(
+            self._global_attributes_at if variable == "/" else self.variables[variable].attributes_at
+        )
         for _ in range(count):
             name, at = self._name(at)
             code, length = self._tag_and_count.unpack_from(self._data, at)

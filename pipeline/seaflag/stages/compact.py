@@ -57,6 +57,8 @@ def _in_place(job: Job, keep_versions: int) -> CompactSummary:
     with job.stage() as (publisher, scratch):
         state, rows = publisher.state, publisher.snapshot.rows
         layers, dropped = _kept_layers(state, keep_versions)
+        debris = inventory.debris(job.storage, state)
+        publisher.writer.delete(debris)  # first, since on a full disk the commit needs their room
 
         def merged(named: Mapping[str, Any], tidier: Callable[[str], Callable[[Table], Table]]) -> dict[str, Any]:
             return {n: scratch.rewrite(index, tidier(n)) if len(index) > 1 else index for n, index in named.items()}
@@ -68,8 +70,9 @@ def _in_place(job: Job, keep_versions: int) -> CompactSummary:
                 indexes=merged(state.indexes, lambda name: _tidier(name, rows)),
                 layers=tuple(each.replace(memory=merged(each.memory, lambda _: _tidier("", rows))) for each in layers),
             )
-        debris = inventory.debris(job.storage, publisher.state)
-        publisher.writer.delete(debris)
+            replaced = inventory.debris(job.storage, publisher.state)
+            publisher.writer.delete(replaced)
+            debris |= replaced
     return CompactSummary(job.storage.url, dropped, 0, len(debris), sum(debris.values()))
 
 

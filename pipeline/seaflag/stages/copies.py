@@ -87,8 +87,11 @@ def _numbered(storage: Storage, run: tuple[int, Sequence[Piece]]) -> Table:
 
 def _judge_bucket(rows: View, index: Index, pieces: list[Piece]) -> Table:
     new = staging.load_all(rows.storage, pieces)
-    stored = indexes.lookup(rows.storage, index, new["id_hash"])
-    return judge(new, corpus.take(stored, is_stored(rows, stored)) if stored else {})
+    seen = indexes.lookup(rows.storage, index, new["id_hash"])
+    if not seen:
+        return judge(new, {}, {})
+    current = is_stored(rows, seen)
+    return judge(new, corpus.take(seen, current), corpus.take(seen, ~current))
 
 
 def is_stored(rows: View, entries: Table) -> np.ndarray:
@@ -102,23 +105,42 @@ def id_groups(sorted_entries: Table) -> np.ndarray:
     return np.cumsum(np.r_[False, (id_hash[1:] != id_hash[:-1]) | (id_check[1:] != id_check[:-1])])
 
 
-def judge(new: Table, stored: Table) -> Table:
+def _among(table: Table, others: Table, names: Sequence[str]) -> np.ndarray:
+    """Which rows agree with one of `others` in all of these columns."""
+    size = corpus.length(table)
+    if not corpus.length(others):
+        return np.zeros(size, bool)
+    keys = np.column_stack([np.concatenate([table[name], others[name]]) for name in names])
+    number = np.unique(keys, axis=0, return_inverse=True)[1].reshape(-1)
+    return np.isin(number[:size], number[size:])
+
+
+def _standing(new: Table, stored: Table, beaten: Table) -> np.ndarray:
+    """Breaks a tie of rank: 1 for a file's correction of its own copy, -1 for a copy that has lost before."""
+    in_file = ("id_hash", "id_check", "file_key")
+    copy = (*in_file, "content_hash")
+    still_held = corpus.take(new, _among(new, stored, copy))
+    corrects = _among(new, stored, in_file) & ~_among(new, still_held, in_file)
+    return np.where(corrects, 1, -_among(new, beaten, copy).astype(np.int8))
+
+
+def judge(new: Table, stored: Table, beaten: Table) -> Table:
     """For each new copy: the stored `row` or the `winner` that has its content, or -1, and what it replaces.
 
-    The highest rank wins. Then a file wins against its own earlier content, and last the content hash decides.
+    `beaten` are the copies seen before that are not current. The highest rank wins, then the standing, so that
+    reading a file again never undoes a correction, and last the content hash.
     """
+    size = corpus.length(stored)
     both = corpus.concat(
         [
-            {**new, "row": np.full(corpus.length(new), -1)},
-            {**stored, "number": np.full(corpus.length(stored), -1)} if stored else {},
+            {**new, "row": np.full(corpus.length(new), -1), "standing": _standing(new, stored, beaten)},
+            {**stored, "number": np.full(size, -1), "standing": np.zeros(size, np.int8)} if size else {},
         ]
     )
     both = corpus.take(both, np.lexsort((both["number"], both["file_key"], both["id_check"], both["id_hash"])))
     group, is_new = id_groups(both), both["number"] >= 0
-    first_of_file = np.r_[True, (group[1:] != group[:-1]) | (both["file_key"][1:] != both["file_key"][:-1])]
-    revises_own_file = is_new & ~is_new[first_of_file][np.cumsum(first_of_file) - 1]
 
-    order = np.lexsort((both["file_key"], both["content_hash"], revises_own_file, both["rank"], group))
+    order = np.lexsort((both["file_key"], both["content_hash"], both["standing"], both["rank"], group))
     best = order[np.r_[group[order][1:] != group[order][:-1], True]][group]
     incumbent = np.full(group[-1] + 1, -1)
     incumbent[group[~is_new]] = np.flatnonzero(~is_new)
@@ -141,7 +163,7 @@ def winners(profiles: Profiles) -> Profiles:
     """A batch in memory without the copies that lose."""
     if not len(profiles):
         return profiles
-    judged = judge(keys_of(profiles) | {"number": np.arange(len(profiles))}, {})
+    judged = judge(keys_of(profiles) | {"number": np.arange(len(profiles))}, {}, {})
     kept = profiles.take(np.isin(np.arange(len(profiles)), judged["winner"]))
     return Profiles(dict(kept.per_profile), dict(kept.per_level))
 
@@ -171,8 +193,8 @@ def _entries(storage: Storage, keep: Piece, first_row: int, commit: int, piece: 
 
 
 def tidy(entries: Table) -> Table:
-    """One entry for each id, file and row: with the highest rank and the latest commit."""
-    identity = [entries[name] for name in ("row", "file_key", "id_check", "id_hash")]
+    """One entry for each id, file, content and row: with the highest rank and the latest commit."""
+    identity = [entries[name] for name in ("row", "content_hash", "file_key", "id_check", "id_hash")]
     order = np.lexsort(identity)
     differs = np.any([column[order][1:] != column[order][:-1] for column in identity], axis=0)
     starts = np.flatnonzero(np.r_[True, differs])

@@ -68,6 +68,7 @@ class _Target:
     layer: Layer  # as published, or empty
     method: _Method
     summary: LayerSummary
+    changing: dict[str, Any]  # the tables and decisions as they are now
 
 
 def check_layer_name(name: str) -> str:
@@ -132,7 +133,7 @@ def _target(job: Job, publisher: Publisher, view: View, request: Request, renew:
     changing["decisions"] = view.overlay.digest if view.overlay and view.overlay.variables else None
     identity = digest([__version__, procedure.digest, record and record.hash, references])
 
-    layer, notes = state.newest_layers().get(name), _model_notes(state, record, model)
+    layer, notes = state.newest_layers().get(name), _model_notes(job, state, record, model)
     outdated = layer is not None and layer.provenance.get("changing") != changing
     if layer is None or layer.identity != identity or renew == "always" or (outdated and renew == "when_outdated"):
         provenance = {
@@ -154,15 +155,19 @@ def _target(job: Job, publisher: Publisher, view: View, request: Request, renew:
             notes.append(f"Older rows were flagged with an earlier {what} table. `seaflag flag` refreshes them.")
     summary.notes = notes
     method = _Method(procedure, model, climatology, fitting.references_for(job, publisher.snapshot, climatology))
-    return _Target(layer, method, summary)
+    return _Target(layer, method, summary, changing)
 
 
-def _model_notes(state: State, record: ModelRecord | None, model: dict[str, Any] | None) -> list[str]:
+def _model_notes(job: Job, state: State, record: ModelRecord | None, model: dict[str, Any] | None) -> list[str]:
     if record is None or model is None:
         return []
     if record.imported and record.climatology != model.get("climatology"):
         now = f"this store's climatology {record.climatology}" if record.climatology else "no archive climatology"
         return [f"The model was fitted elsewhere, and is used with {now}."]
+    fitted_with, asked = model["tests"].get("anomaly", {}).get("options", {}), job.config.fit
+    for name in sorted(asked.model_fields_set & fitted_with.keys()):
+        if not record.imported and fitted_with[name] != getattr(asked, name):
+            return [f"The standing model was fitted with {name} = {fitted_with[name]}. --refit applies your setting."]
     if not record.imported and state.current_length["profile"] > 2 * record.profiles:
         return [f"The model was fitted when the store had {record.profiles:,} profiles. --refit learns from them all."]
     return []
@@ -171,12 +176,8 @@ def _model_notes(state: State, record: ModelRecord | None, model: dict[str, Any]
 def _write(publisher: Publisher, scratch: Scratch, view: View, targets: list[_Target]) -> list[Layer]:
     first_row = targets[0].layer.group.length["profile"]
     scratch.cluster.expect(view.data.length["obs"] - targets[0].layer.group.length["obs"], "levels")
-    plan = [
-        publisher.next_commit,
-        view.overlay and view.overlay.digest,
-        *((t.layer.label, t.layer.identity) for t in targets),
-    ]
-    plan += [target.layer.provenance["changing"] for target in targets]
+    # Not the commit's number: a reprocess that is run again commits the same model again.
+    plan = [publisher.state.data_commit, first_row, *((t.layer.label, t.layer.identity, t.changing) for t in targets)]
     receipts = Receipts.at(publisher.writer, f"{FOLDER}/{digest(plan)}")
 
     memories, histories = [], []

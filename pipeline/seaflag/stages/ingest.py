@@ -21,7 +21,7 @@ from seaflag.stages.job import Job
 from seaflag.stages.parse import Parser
 from seaflag.stages.staging import Piece, Receipts
 from seaflag.stages.withdraw import withdraw
-from seaflag.store import arrays, objects
+from seaflag.store import arrays, decisions, objects
 from seaflag.store.publisher import Publisher
 from seaflag.store.snapshot import Snapshot
 from seaflag.store.state import Array, Group
@@ -82,6 +82,7 @@ class _Parsed:
     arrays: dict[str, Array] = field(default_factory=dict)
     manifest: list[Piece] = field(default_factory=list)
     side_tables: dict[str, list[Piece]] = field(default_factory=dict)
+    emptied_tables: list[tuple[str, str]] = field(default_factory=list)
     set_aside: list[tuple[str, str, str]] = field(default_factory=list)
     notes: list[tuple[str, str]] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
@@ -98,6 +99,7 @@ def _parse(job: Job, parser: Parser, batches: list[manifest.Batch]) -> _Parsed:
         parsed.parts += [{name: Piece(*piece) for name, piece in part.items()} for part in receipt["parts"]]
         parsed.manifest.append(Piece(*receipt["manifest"]))
         parsed.set_aside += map(tuple, receipt["set_aside"])
+        parsed.emptied_tables += receipt["emptied_tables"]
         parsed.notes += receipt["notes"][: max(MAX_NOTES - len(parsed.notes), 0)]
         for name, piece in receipt["side_tables"].items():
             parsed.side_tables.setdefault(name, []).append(Piece(*piece))
@@ -122,9 +124,11 @@ def _ingest(job: Job, files: Iterator[inputs.InputFile]) -> tuple[IngestSummary,
         summary = _summary(plan, parsed, choice)
         if parsed.counts["skipped"] and not parsed.parts and not before.state.data.length["profile"]:
             summary.notes += _why_skipped(before.storage, parsed)
-        if summary.profiles["new"] and not job.config.ingest.withdraw:
-            note = "It has changed. Any profile that it no longer holds stays current until a run with --withdraw."
+        if summary.profiles["new"] and (parsed.counts["unselected"] or not job.config.ingest.withdraw):
+            needed = "--withdraw and no selection" if parsed.counts["unselected"] else "--withdraw"
+            note = f"It has changed. Any profile that it no longer holds stays current until a run with {needed}."
             summary.notes += [{"source": source, "note": note} for source in plan.edited]
+        summary.notes += _lapsing_decisions(before, choice.retired_rows)
 
         set_aside = _set_aside_table(before, parsed.set_aside, plan.listed)
         if plan.changed or choice.keep.any() or not _same_rows(set_aside, before.table(manifest.SET_ASIDE)):
@@ -181,6 +185,20 @@ def _why_skipped(storage: Storage, parsed: _Parsed) -> list[dict[str, str]]:
     files = staging.load(storage, parsed.manifest[0])
     skipped = np.flatnonzero(files["status"] == "skipped")[:10]
     return [{"source": files["source"][i], "note": f"skipped: {files['reason'][i]}"} for i in skipped]
+
+
+def _lapsing_decisions(before: Snapshot, retired_rows: np.ndarray) -> list[dict[str, str]]:
+    """A new variable revises a profile too, so a reviewer's work can lapse when nobody expects it."""
+    if not len(retired_rows) or not (standing := decisions.load(before.storage)):
+        return []
+    retired = before.rows.read_rows(np.sort(retired_rows))["content_hash"]
+    if not (count := int(np.isin(decisions.Overlay(standing).content_hash, retired).sum())):
+        return []
+    note = (
+        f"{count:,} review decision(s) no longer apply, since their profiles were revised. To carry some over, "
+        "export them with `seaflag review --export`, empty their content_hash, and import them."
+    )
+    return [{"source": before.storage.url, "note": note}]
 
 
 def _write_rows(
@@ -255,7 +273,8 @@ def _side_tables(before: Snapshot, parsed: _Parsed) -> dict[str, corpus.Table]:
     tables = {}
     for name, pieces in parsed.side_tables.items():
         new, old = staging.load_all(before.storage, pieces), before.table(name)
-        replaced = np.isin(manifest.file_keys(list(old.get("source", ()))), manifest.file_keys(list(new["source"])))
+        read = [*new["source"], *(source for emptied, source in parsed.emptied_tables if emptied == name)]
+        replaced = np.isin(manifest.file_keys(list(old.get("source", ()))), manifest.file_keys(read))
         table = corpus.concat([new, corpus.take(old, ~replaced)])
         tables[name] = corpus.take(table, np.argsort(table["source"], kind="stable"))
     return tables

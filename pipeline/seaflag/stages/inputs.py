@@ -5,13 +5,15 @@ import io
 import itertools
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from stat import S_ISREG
 from typing import Any, BinaryIO, NamedTuple
 
 from seaflag import readers, remote
-from seaflag.errors import UsageError
+from seaflag.errors import InputError, UsageError
 from seaflag.readers.base import WHOLE_FILE, Item, Piece, ReadOptions, SetAside, Source, bytes_source, local_source
 from seaflag.store.storage import PRIVATE, RangeReader
 
@@ -34,6 +36,12 @@ def list_inputs(
     """Every file, streamed, in an order that does not depend on that of `inputs`. Refuses at once if one has none."""
     if not inputs:
         raise UsageError("No input was named. Give files, folders, globs or URLs.")
+    for name, count in Counter(map(remote.redact, set(inputs))).items():
+        if count > 1:
+            raise UsageError(
+                f"{count} inputs differ only in what looks like a secret, so a store would know each as {name}. "
+                "Give one of them, or download them first."
+            )
     listings = []
     for url in sorted(set(inputs)):
         listing = _Lister(url, storage_options, store).files(options)
@@ -44,16 +52,31 @@ def list_inputs(
     return itertools.chain.from_iterable(listings)
 
 
-def fixed_prefix(url: str) -> str:
-    """The part of an input that every file it can match starts with."""
-    literal = remote.is_local(url) and Path(url).exists()
-    return url if literal else re.split(r"[*?\[]", url, maxsplit=1)[0]
+def _is_pattern(url: str) -> bool:
+    literal = os.path.lexists(url) if remote.is_local(url) else url.startswith("http")
+    return not literal and re.search(r"[*?\[]", url) is not None
+
+
+def scope(url: str) -> str:
+    """A regular expression for the stored names of the files that an input could list."""
+    from fsspec.utils import glob_translate
+
+    name = remote.redact(url).rstrip("/")
+    return f"{glob_translate(name)}|{glob_translate(name + '/**')}" if _is_pattern(url) else f"{re.escape(name)}(?:/|$)"
 
 
 def stat(url: str, storage_options: Mapping[str, Any]) -> InputFile | None:
-    """None if there is no such file."""
+    """None if there is no such file. One that is only out of reach is an error, lest it pass for gone."""
     if remote.is_local(url):
-        return _local_file(url) if Path(url).is_file() else None
+        try:
+            status = Path(url).stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise InputError(
+                f"Cannot read {remote.redact(url)}: {error.strerror}. Check the path and its permissions."
+            ) from None
+        return _local_file(url) if S_ISREG(status.st_mode) else None
     fs, path = remote.filesystem(url, storage_options)
     try:
         info = remote.retrying(lambda: fs.info(path), f"read {url}")
@@ -84,7 +107,7 @@ class _Lister:
     def files(self, options: ReadOptions) -> Iterator[InputFile]:
         if not self.url:
             return
-        pattern = fixed_prefix(self.url) != self.url and not self.url.startswith("http")
+        pattern = _is_pattern(self.url)
         if not pattern and (single := stat(self.url, self.storage_options)):
             yield single
             return
@@ -97,27 +120,25 @@ class _Lister:
 
     def _local(self, pattern: bool) -> Iterator[InputFile]:
         for match in sorted(glob.glob(self.url, recursive=True)) if pattern else [self.url]:  # noqa: PTH207
-            if Path(match).is_file():
-                yield _local_file(match)
-            elif Path(match).is_dir():
+            if os.path.isdir(match):  # noqa: PTH112 (never raises)
                 yield from _walk(match, set())
+            elif os.path.isfile(match) or (pattern and not os.path.exists(match)):  # noqa: PTH110, PTH113
+                yield _local_file(match)  # reading one that is out of reach gives the reason
 
     def _remote(self, pattern: bool) -> Iterator[InputFile]:
-        from fsspec.utils import glob_translate
-
         fs, path = remote.filesystem(self.url, self.storage_options)
         if not remote.is_s3(self.url):
-            search = fs.glob if fixed_prefix(self.url) != self.url else fs.find
+            search = fs.glob if re.search(r"[*?\[]", self.url) else fs.find
             found = remote.retrying(lambda: search(path, detail=True), f"list {self.url}")
             files = {name: info for name, info in sorted(found.items()) if info["type"] == "file"}
             yield from (_remote_file(fs.unstrip_protocol(name), info) for name, info in files.items())
             return
         bucket, _, key = self.url.partition("://")[2].rstrip("/").partition("/")
         prefix = re.split(r"[*?\[]", key, maxsplit=1)[0] if pattern else f"{key}/".lstrip("/")
-        matches = re.compile(f"{glob_translate(key)}|{glob_translate(key + '/**')}" if pattern else "").match
+        matches = re.compile(scope(self.url) if pattern else "").match
         for entry in remote.list_s3(fs, bucket, prefix):
-            if not entry["Key"].endswith("/") and matches(entry["Key"]):
-                yield InputFile(f"s3://{bucket}/{entry['Key']}", entry["Size"], entry["ETag"])
+            if not entry["Key"].endswith("/") and matches(url := f"s3://{bucket}/{entry['Key']}"):
+                yield InputFile(url, entry["Size"], entry["ETag"])
 
     def _by_index(self, options: ReadOptions) -> Iterator[InputFile] | None:
         """The files that the index of a GDAC tree selects. None if this is no such tree."""
@@ -156,14 +177,21 @@ def _walk(folder: str, seen: set[tuple[int, int]]) -> Iterator[InputFile]:
         return
     seen.add(identity)
     for entry in entries:
-        if entry.is_dir():
+        try:
+            # Not a pipe or a device, which could block for ever. A broken link is a file that cannot be read.
+            is_folder, is_file = entry.is_dir(), entry.is_file() or (entry.is_symlink() and not Path(entry).exists())
+        except OSError:
+            is_folder, is_file = False, True
+        if is_folder:
             yield from () if entry.name.startswith(".") else _walk(entry.path, seen)
-        elif entry.is_file() or entry.is_symlink():  # not a pipe or a device, which could block for ever
+        elif is_file:
             yield _local_file(entry.path)
 
 
 def open_source(file: InputFile, storage_options: Mapping[str, Any]) -> Source:
-    return local_source(file.url) if remote.is_local(file.url) else _RemoteSource(file, storage_options)
+    if remote.is_local(file.url):
+        return local_source(file.url, remote.redact(file.url))
+    return _RemoteSource(file, storage_options)
 
 
 def read_file(

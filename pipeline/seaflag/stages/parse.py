@@ -58,6 +58,7 @@ class Parser:
             "columns": output.columns,
             "manifest": pieces[0],
             "side_tables": dict(zip(side, pieces[1:], strict=True)),
+            "emptied_tables": output.emptied_tables,
             "set_aside": output.set_aside,
             "notes": output.notes,
             "skipped": status.count("skipped"),
@@ -88,6 +89,7 @@ class _Output:
         self.parts: list[dict[str, Any]] = []
         self.columns: dict[str, tuple[str, str]] = {}
         self.side_tables: dict[str, list[Table]] = {}
+        self.emptied_tables: list[tuple[str, str]] = []  # each with its file
         self.set_aside: list[tuple[str, str, str]] = []
         self.notes: list[tuple[str, str]] = []
         self.counts: Counter[str] = Counter()
@@ -114,6 +116,7 @@ class _Output:
                 case base.SideTable():
                     origin = np.full(corpus.length(dict(item.table)), source, object)
                     self.side_tables.setdefault(item.name, []).append({**item.table, "source": origin})
+                    self.emptied_tables += [] if len(origin) else [(item.name, source)]
         return status, reason, profiles
 
     def _add(self, profiles: Profiles) -> None:

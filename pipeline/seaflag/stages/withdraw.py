@@ -1,6 +1,7 @@
 """Withdrawing the profiles that have gone upstream. Their rows stay in the store, but are no longer current."""
 
 import functools
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -58,12 +59,9 @@ def withdraw(job: Job, listed: np.ndarray) -> tuple[int, bool]:
 def _survey_files(job: Job, scratch: Scratch, snapshot: Snapshot, listed: np.ndarray) -> tuple[Piece, list[str]]:
     """Stage the commit at which each of this run's files was last read whole, and name those that have gone."""
     (listed_piece,), _ = staging.stage(scratch.writer, scratch.new_key(), [{"file_key": listed}])
-    prefixes = tuple(
-        remote.redact(url.rstrip("/") + "/" if inputs.fixed_prefix(url) == url else inputs.fixed_prefix(url))
-        for url in job.config.inputs
-    )
+    scope = "|".join(map(inputs.scope, job.config.inputs))
     index = snapshot.state.index(manifest.INDEX)
-    task = functools.partial(_survey_share, snapshot.storage, index, listed_piece, prefixes, job.config.storage.inputs)
+    task = functools.partial(_survey_share, snapshot.storage, index, listed_piece, scope, job.config.storage.inputs)
     found = job.cluster.gather(task, shares(index), "Looking for files that have gone")
     read = corpus.concat(
         [{"file_key": np.zeros(1, np.uint64), "commit": np.zeros(1, np.int64)}, *(r for r, _ in found)]
@@ -76,7 +74,7 @@ def _survey_share(
     storage: Storage,
     index: Index,
     listed: Piece,
-    prefixes: tuple[str, ...],
+    scope: str,
     storage_options: Mapping[str, Any],
     share: tuple[int, int],
 ) -> tuple[Table, list[str]]:
@@ -87,7 +85,7 @@ def _survey_share(
     is_listed = np.isin(entries["file_key"], staging.load(storage, listed)["file_key"])
     # A selection leaves many files unlisted, so each is looked for.
     unlisted = entries["source"][~is_listed & (entries["status"] != "withdrawn")]
-    sources = sorted({source for source in unlisted if source.startswith(prefixes)})
+    sources = sorted(set(filter(re.compile(scope).match, unlisted)))
     found = remote.overlapped(lambda source: inputs.stat(source, storage_options), sources)
     gone = [source for source, file in zip(sources, found, strict=True) if file is None]
     # A file that was damaged, or read only in part, says nothing about what it lacks.

@@ -35,19 +35,21 @@ class DiskStorage(Storage):
             return file.read(-1 if stop is None else stop - start)
 
     def stamp(self, key: str) -> str | None:
-        try:
-            return _stamp(self.path / key)
-        except (FileNotFoundError, NotADirectoryError):
-            return None
+        with self.explaining("read", key):
+            try:
+                return _stamp(self.path / key)
+            except (FileNotFoundError, NotADirectoryError):
+                return None
 
     def size(self, key: str) -> int:
         return (self.path / key).stat().st_size
 
     def list(self, folder: str = "") -> Iterator[tuple[str, int]]:
-        for parent, _, names in os.walk(self.path / folder):
-            for path in (Path(parent, name) for name in names):
-                with contextlib.suppress(FileNotFoundError):
-                    yield path.relative_to(self.path).as_posix(), path.lstat().st_size
+        with self.explaining("list", folder):
+            for parent, _, names in os.walk(self.path / folder, onerror=_unless_absent):
+                for path in (Path(parent, name) for name in names):
+                    with contextlib.suppress(FileNotFoundError):
+                        yield path.relative_to(self.path).as_posix(), path.lstat().st_size
 
     def create(self, key: str, data: bytes) -> None:
         target = self.path / key
@@ -138,6 +140,12 @@ class DiskWriter(Writer):
     def check(self) -> None:
         if not self.folder.is_dir():
             raise LockLostError(self.storage.url)
+
+
+def _unless_absent(error: OSError) -> None:
+    """A folder that cannot be read must not pass for an empty one: it may hold reviewers' decisions."""
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        raise error
 
 
 def _stamp(path: Path) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,7 +30,7 @@ def open_storage(url: str, options: Mapping[str, Any] | None = None, single_writ
 
 def read_state(storage: Storage) -> State | None:
     """The published state, or None where a store could be made. Anything else at the URL is refused."""
-    if isinstance(storage, DiskStorage) and storage.path.is_file():
+    if isinstance(storage, DiskStorage) and os.path.isfile(storage.path):  # noqa: PTH113 (never raises)
         raise _not_a_store(storage, "is a file")
     try:
         return _parse(storage, storage.read(ROOT))

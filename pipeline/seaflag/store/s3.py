@@ -5,6 +5,7 @@ still its own, then writes only if the ETag is unchanged, so it cannot undo what
 """
 
 import contextlib
+import functools
 import json
 import logging
 import os
@@ -98,7 +99,7 @@ class S3Storage(Storage):
             stop.set()
             heartbeat.join()
             with contextlib.suppress(StoreError):  # then it expires by itself
-                lease.write(released=True)
+                lease.renew(released=True)
 
 
 class S3Writer(Writer):
@@ -140,12 +141,14 @@ class S3Writer(Writer):
 
     def delete(self, keys: Iterable[str]) -> None:
         storage, objects = self.storage, [{"Key": self.storage.prefix + key} for key in keys]
+
+        def attempt(some: list[dict[str, str]]) -> dict[str, Any]:
+            self.check()  # before each attempt, since a delete cannot be made conditional
+            return storage.fs.call_s3("delete_objects", Bucket=storage.bucket, Delete={"Objects": some, "Quiet": True})
+
         for start in range(0, len(objects), 1000):
-            self.check()
-            request = {"Bucket": storage.bucket, "Delete": {"Objects": objects[start : start + 1000], "Quiet": True}}
             reply = remote.retrying(
-                lambda request=request: storage.fs.call_s3("delete_objects", **request),  # type: ignore[misc]
-                f"delete from {storage.url}",
+                functools.partial(attempt, objects[start : start + 1000]), f"delete from {storage.url}"
             )
             for refusal in reply.get("Errors", []):
                 raise StoreError(f"Cannot delete {refusal['Key']}: {refusal['Code']}. Allow s3:DeleteObject on it.")
@@ -181,6 +184,18 @@ class _Lease:
         self.etag = written or self.etag
         return written is not None
 
+    def renew(self, released: bool = False) -> bool:
+        """False once another run has the lease."""
+        if self.write(released):
+            return True
+        # A beat that seemed to fail may have arrived, and changed the ETag.
+        with contextlib.suppress(FileNotFoundError):
+            data, reply = self.storage.get(LEASE)
+            if json.loads(data)["token"] == self.token:
+                self.etag = reply["ETag"]
+                return self.write(released)
+        return False
+
     def acquire(self, wait_seconds: float) -> None:
         """Wait for a silent holder to expire. Refuse only one that is seen to be alive."""
         deadline, first_etag = time.monotonic() + wait_seconds, None
@@ -211,7 +226,7 @@ class _Lease:
     def keep(self, stop: threading.Event) -> None:
         while not stop.wait(self.seconds / BEATS_PER_LEASE):
             with contextlib.suppress(StoreError):  # the next beat may get through
-                if not self.write():
+                if not self.renew():
                     return
 
 

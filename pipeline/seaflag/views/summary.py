@@ -123,7 +123,8 @@ def info_blocks(info: Mapping[str, Any]) -> list[Block]:
     blocks: list[Block] = [
         f"{info['store']}: format {info['format_version']}, commit {info['commit']}",
         f"  {info['profiles']:,} current profiles with {info['levels']:,} levels; {replaced:,} replaced or withdrawn",
-        f"  Variables ({info['values']} values): {', '.join(info['variables'])}. Review decisions: {info['decisions']:,}",
+        f"  Variables ({info['values']} values): {', '.join(info['variables'])}",
+        f"  Review decisions: {info['decisions']:,}",
     ]
     if info["layers"]:
         header = ["layer", "procedure", "model", "made", "by seaflag", "rows", "flagged 3 or 4"]

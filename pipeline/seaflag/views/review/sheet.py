@@ -95,8 +95,9 @@ def import_decisions(snapshot: Snapshot, path: Path, reviewer: str) -> Imported:
         try:
             fields = _fields(row, reviewer, now)
             originals = on_record[fields["profile_id"], fields["variable"], fields["first"], fields["time"]]
-            said = (fields["last"] + 1, fields["verdict"], fields["comment"])
-            if any((d.stop, d.verdict, _tidy(d.comment)) == said for d in originals):
+            judged_copy = fields["content_hash"] or copies.current(fields["profile_id"]).content_hash
+            said = (judged_copy, fields["last"] + 1, fields["verdict"], fields["comment"])
+            if any((d.content_hash, d.stop, d.verdict, _tidy(d.comment)) == said for d in originals):
                 continue
             if originals:  # an exported row that was edited is a new decision, by whoever imports it
                 fields.update(reviewer=reviewer, time=now)

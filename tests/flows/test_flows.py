@@ -60,7 +60,7 @@ def test_reprocess_gives_the_flags_and_model_of_a_plain_run(api, tmp_path):
 
     state, run_id = call("reprocess", config)
 
-    expected = seaflag.run(tmp_path / "in", tmp_path / "plain.zarr")
+    expected = seaflag.run(tmp_path / "in", tmp_path / "plain.zarr", "anomaly")
     flagged = archive(config).dataset("anomaly").load()
     assert state.name == "Completed"
     assert np.count_nonzero(flagged.temperature_flag == 3) > 0

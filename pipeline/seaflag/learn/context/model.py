@@ -19,7 +19,7 @@ THRESHOLDS: dict[OperatingPoint, float] = {"fewest_errors": 0.0, "few_false_alar
 LevelPart = Literal["local_tails", "excursions", "density", "stuck", "xbt", "experts"]
 ProfilePart = Literal["neighbours", "screening", "history", "experts"]
 
-# Weights set by hand. They serve without the experts, and a fit starts from them.
+# Fixed weights. They serve without the experts, and a fit starts from them.
 STABILITY_RULE = dict(zip((*stability.FEATURES, INTERCEPT), (1.0, 0.5, 0.5, 1.0, 1.0, -5.0), strict=True))
 OFFSET_RULE = dict(zip((*whole.FEATURES, INTERCEPT), (0.8, 0.8, 0.0, -5.6), strict=True))
 

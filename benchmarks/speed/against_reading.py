@@ -114,7 +114,7 @@ def eurogoos_realtime(bench: Bench) -> list[Row]:
             for path in (ours.store / layer.array_path(name) / "c").iterdir():
                 values = np.frombuffer(blosc.decompress(chunks.unseal(path.read_bytes())), array.dtype)
                 started = time.perf_counter()
-                chunks.compress(values)
+                chunks.compress(values, name)
                 seconds += time.perf_counter() - started
     measure, floor = "Whole `eurogoos_realtime` preset, Argo", "decoding and encoding"
     return [compared(measure, ours, floor, ours.levels, seconds, Target(5, at_most=True))]

@@ -105,6 +105,16 @@ def id_groups(sorted_entries: Table) -> np.ndarray:
     return np.cumsum(np.r_[False, (id_hash[1:] != id_hash[:-1]) | (id_check[1:] != id_check[:-1])])
 
 
+def _order(first: np.ndarray, *later: np.ndarray) -> np.ndarray:
+    """Sort by several keys. Most ids have one copy, so the later keys are sorted only where the first is tied."""
+    order = np.argsort(first)
+    same = first[order[1:]] == first[order[:-1]]
+    tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
+    rows = np.sort(order[tied])
+    order[tied] = rows[np.lexsort([key[rows] for key in (*reversed(later), first)])]
+    return order
+
+
 def _among(table: Table, others: Table, names: Sequence[str]) -> np.ndarray:
     """Which rows agree with one of `others` in all of these columns."""
     size = corpus.length(table)
@@ -137,10 +147,10 @@ def judge(new: Table, stored: Table, beaten: Table) -> Table:
             {**stored, "number": np.full(size, -1), "standing": np.zeros(size, np.int8)} if size else {},
         ]
     )
-    both = corpus.take(both, np.lexsort((both["number"], both["file_key"], both["id_check"], both["id_hash"])))
+    both = corpus.take(both, _order(both["id_hash"], both["id_check"], both["file_key"], both["number"]))
     group, is_new = id_groups(both), both["number"] >= 0
 
-    order = np.lexsort((both["file_key"], both["content_hash"], both["standing"], both["rank"], group))
+    order = _order(group, both["rank"], both["standing"], both["content_hash"], both["file_key"])
     best = order[np.r_[group[order][1:] != group[order][:-1], True]][group]
     incumbent = np.full(group[-1] + 1, -1)
     incumbent[group[~is_new]] = np.flatnonzero(~is_new)

@@ -105,7 +105,7 @@ def write_range(
         first, last = max(start, index * size), min(stop, (index + 1) * size)
         key = chunks.chunk_key(published.array_path(name), index)
         if name not in values and last - first == size:
-            data, checksum = _filled_chunk(array.dtype, array.fill, size)
+            data, checksum = _filled_chunk(name, array.dtype, array.fill, size)
             return key, writer.put(key, data), checksum, 0
         if last - first == size:
             content = values[name][first - start : last - start].astype(array.dtype, copy=False)
@@ -117,7 +117,7 @@ def write_range(
                 content[first - index * size : last - index * size] = values[name][first - start : last - start]
         used = content[: last - index * size]
         levels = int(used.sum(dtype=np.int64)) if name == "row_size" else 0
-        return key, writer.put(key, chunks.encode(content)), chunks.checksum(used), levels
+        return key, writer.put(key, chunks.encode(content, name)), chunks.checksum(used), levels
 
     written = Written()
     if start == stop or not arrays:
@@ -132,10 +132,10 @@ def write_range(
     return written
 
 
-@functools.lru_cache(maxsize=32)
-def _filled_chunk(dtype: str, fill: int | str | None, size: int) -> tuple[bytes, int]:
+@functools.lru_cache(maxsize=128)
+def _filled_chunk(name: str, dtype: str, fill: int | str | None, size: int) -> tuple[bytes, int]:
     content = Array(dimension="obs", dtype=dtype, fill=fill, attrs={}).filled(size)
-    return chunks.encode(content), chunks.checksum(content)
+    return chunks.encode(content, name), chunks.checksum(content)
 
 
 def extended(

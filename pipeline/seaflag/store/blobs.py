@@ -14,7 +14,7 @@ def pack(arrays: Mapping[str, np.ndarray]) -> bytes:
     for name, values in arrays.items():
         if values.dtype.kind in "UT":
             values = values.astype(object)
-        body = chunks.compress(values, b"lz4") if values.size else b""
+        body = chunks.compress(values, name, b"lz4") if values.size else b""
         header[name] = [values.dtype.str, values.shape, position, position + len(body)]
         bodies.append(body)
         position += len(body)

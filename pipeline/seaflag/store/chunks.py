@@ -14,6 +14,8 @@ from numcodecs import VLenUTF8, blosc
 blosc.use_threads = False
 
 _ZSTD_LEVEL = 1
+# A chunk of levels is one block. Blosc's own choice of 32 kB takes up to twice as long, and a fifth more room.
+_BLOCK_BYTES = 1 << 20
 _TIME_UNITS = {"s": "seconds", "ms": "milliseconds"}
 
 
@@ -37,11 +39,18 @@ def unseal(data: bytes) -> memoryview:
     return body
 
 
-def compress(values: np.ndarray, codec: bytes = b"zstd") -> bytes:
+def _is_shuffled(name: str, dtype: np.dtype) -> bool:
+    """Scores repeat whole values, and pack smaller and twice as fast with their bytes left together."""
+    return dtype.kind != "O" and not name.endswith("_score")
+
+
+def compress(values: np.ndarray, name: str, codec: bytes = b"zstd") -> bytes:
     if values.dtype.kind == "O":
-        return blosc.compress(VLenUTF8().encode(values), codec, _ZSTD_LEVEL, blosc.NOSHUFFLE)
-    words = np.ascontiguousarray(values).reshape(-1).view(f"u{values.itemsize}")
-    return blosc.compress(words, codec, _ZSTD_LEVEL, blosc.SHUFFLE)
+        content = VLenUTF8().encode(values)
+    else:
+        content = np.ascontiguousarray(values).reshape(-1).view(f"u{values.itemsize}")
+    shuffle = blosc.SHUFFLE if _is_shuffled(name, values.dtype) else blosc.NOSHUFFLE
+    return blosc.compress(content, codec, _ZSTD_LEVEL, shuffle, _BLOCK_BYTES if codec == b"zstd" else blosc.AUTOBLOCKS)
 
 
 def decompress(data: Any, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
@@ -54,11 +63,11 @@ def decompress(data: Any, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray
     return values
 
 
-def encode(values: np.ndarray) -> bytes:
+def encode(values: np.ndarray, name: str) -> bytes:
     """Times are stored as CF has them: floating-point numbers since an epoch."""
     if values.dtype.kind == "M":
         values = np.where(np.isnat(values), np.nan, values.view(np.int64))
-    return seal(compress(values))
+    return seal(compress(values, name))
 
 
 def decode(data: bytes, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
@@ -82,7 +91,7 @@ def chunk_key(array_path: str, *index: int) -> str:
 
 
 def array_metadata(
-    dtype: np.dtype, fill: Any, dimensions: dict[str, int], chunk_shape: list[int], attrs: dict[str, Any]
+    name: str, dtype: np.dtype, fill: Any, dimensions: dict[str, int], chunk_shape: list[int], attrs: dict[str, Any]
 ) -> dict[str, Any]:
     if dtype.kind == "M":
         unit = _TIME_UNITS[np.datetime_data(dtype)[0]]
@@ -93,9 +102,9 @@ def array_metadata(
     compressor = {
         "cname": "zstd",
         "clevel": _ZSTD_LEVEL,
-        "shuffle": "noshuffle" if is_text else "shuffle",
+        "shuffle": "shuffle" if _is_shuffled(name, dtype) else "noshuffle",
         "typesize": 1 if is_text else dtype.itemsize,
-        "blocksize": 0,
+        "blocksize": _BLOCK_BYTES,
     }
     return {
         "zarr_format": 3,

@@ -124,7 +124,7 @@ def save_reference(writer: Writer, arrays: Mapping[str, np.ndarray], data_commit
         hasher.update(np.ascontiguousarray(arrays[name]).reshape(-1).view(np.uint8).data)
     record = ReferenceRecord(hash=hasher.hexdigest(), data_commit=data_commit, arrays=shapes)
     for name, key in reference_keys(record).items():
-        writer.put(key, chunks.encode(arrays[name]))
+        writer.put(key, chunks.encode(arrays[name], name))
     return record
 
 

@@ -89,7 +89,7 @@ def nodes(state: State) -> dict[str, dict[str, Any]]:
         for name, (dtype, shape) in reference.arrays.items():
             dimensions = {f"{name}_{axis}": size for axis, size in enumerate(shape)}
             found[f"reference/{reference.hash}/{name}"] = chunks.array_metadata(
-                np.dtype(dtype), default_fill(np.dtype(dtype)), dimensions, [max(size, 1) for size in shape], {}
+                name, np.dtype(dtype), default_fill(np.dtype(dtype)), dimensions, [max(size, 1) for size in shape], {}
             )
     for path in list(found):
         while path := path.rpartition("/")[0]:
@@ -116,6 +116,7 @@ def _group_metadata(attrs: dict[str, Any]) -> dict[str, Any]:
 def _array_nodes(group: Group) -> dict[str, dict[str, Any]]:
     return {
         group.array_path(name): chunks.array_metadata(
+            name,
             np.dtype(array.dtype),
             math.nan if array.fill is None else array.fill,
             {array.dimension: group.length[array.dimension]},

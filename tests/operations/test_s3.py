@@ -9,6 +9,8 @@ import pytest
 import seaflag
 from seaflag import remote, synthetic
 from seaflag.stages import inputs, manifest
+from seaflag.store.root import open_storage
+from seaflag.store.snapshot import Snapshot
 from tests.servers import Fault
 from tests.stores import by_id, command, contents, files_in, floats, write_argo
 
@@ -141,3 +143,19 @@ def test_credentials_are_refused_in_a_configuration(tmp_path):
     message = command("info", "--store", tmp_path / "s", "--config", tmp_path / "c.toml", expect=2).err
     assert "AWS chain" in message
     assert "hush" not in message
+
+
+def test_a_batch_fetches_together_the_columns_that_the_one_before_it_used(s3, bucket, tmp_path):
+    (tmp_path / "small.toml").write_text("[store_options]\nchunk_levels = 128\n")
+    command("ingest", tmp_path / "in", "--store", f"{bucket}/s", "--config", tmp_path / "small.toml")
+    view, names = Snapshot.open(open_storage(f"{bucket}/s")).rows, ["pressure", "temperature", "salinity"]
+
+    def fetched_for(batch, name):
+        s3.requests.clear()
+        batch[name]
+        return {path.split("/")[-3] for _, path in s3.requests}
+
+    first, last = view.read(0, 1), view.read(8, 9)
+    assert [fetched_for(first, name) for name in ("depth", *names)][1:] == [{name} for name in names]
+    assert [fetched_for(last, name) for name in names] == [{"depth", *names}, set(), set()]
+    assert last["salinity"].tobytes() == seaflag.read(tmp_path / "in")["salinity"].values[-last.n_levels :].tobytes()

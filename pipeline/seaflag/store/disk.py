@@ -25,6 +25,8 @@ LOCK_FOLDER = f"{PRIVATE}/lock"
 
 
 class DiskStorage(Storage):
+    has_latency = False
+
     def __init__(self, path: str) -> None:
         self.url = path
         self.path = Path(path)

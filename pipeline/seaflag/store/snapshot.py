@@ -10,6 +10,7 @@ import numpy as np
 from seaflag.columns import COLUMNS, Dimension
 from seaflag.profiles import LazyColumns, Profiles, expand_ranges, offsets_of
 from seaflag.store import arrays, decisions, objects, root
+from seaflag.store.read_ahead import ReadAhead
 from seaflag.store.state import Array, Group, Layer, State
 from seaflag.store.storage import Storage
 
@@ -75,10 +76,13 @@ class View:
         """Consecutive rows, current or not. Columns are fetched when first used."""
         offsets = self.offsets(start, stop)
         span = {"profile": (start, stop), "obs": (int(offsets[0]), int(offsets[-1]))}
-        return self._batch(
-            np.arange(start, stop),
-            lambda group, name: arrays.read_range(self.storage, group, name, *span[group.arrays[name].dimension]),
-        )
+
+        def fetch(column: str) -> np.ndarray:
+            group, name = self.columns[column]
+            return arrays.read_range(self.storage, group, name, *span[group.arrays[name].dimension])
+
+        ahead = ReadAhead(self.storage, self.columns, fetch)
+        return self._batch(np.arange(start, stop), ahead if self.storage.has_latency else fetch)
 
     def read_current(self, partition: Partition) -> Profiles:
         return self.read(partition.start, partition.stop).take(self.current_between(partition.start, partition.stop))
@@ -93,17 +97,18 @@ class View:
             starts[inside], sizes[inside] = offsets[rows[inside] - first], np.diff(offsets)[rows[inside] - first]
         levels = functools.cache(lambda: expand_ranges(starts, sizes))
 
-        def fetch(group: Group, name: str) -> np.ndarray:
+        def fetch(column: str) -> np.ndarray:
+            group, name = self.columns[column]
             return arrays.read_at(
                 self.storage, group, name, levels() if group.arrays[name].dimension == "obs" else rows
             )
 
         return self._batch(rows, fetch)
 
-    def _batch(self, rows: np.ndarray, fetch: Callable[[Group, str], np.ndarray]) -> Profiles:
+    def _batch(self, rows: np.ndarray, fetch: Callable[[str], np.ndarray]) -> Profiles:
         def stored(dimension: Dimension) -> _Columns:
             names = [name for name, (group, own) in self.columns.items() if group.arrays[own].dimension == dimension]
-            return _Columns(names, lambda name: fetch(*self.columns[name]))
+            return _Columns(names, fetch)
 
         batch = Profiles(stored("profile"), stored("obs")).assign(per_profile={"row": rows})
         if self.reflag:

@@ -41,6 +41,7 @@ class Storage(ABC):
     """Objects under one URL, named by relative keys. Cheap to send to a worker."""
 
     url: str
+    has_latency = True
 
     @abstractmethod
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes:

@@ -71,11 +71,13 @@ class StandInParser(parse.Parser):
     def _profiles(self, paths: list[str]) -> Iterator[Profiles]:
         each = self.archive.profiles_per_file
         names = [path.rpartition("/D")[2].removesuffix(".nc") for path in paths]
+        # A float has many files. Where a file has many profiles, they are taken for one long cruise.
+        platforms = [name.partition("_")[0] for name in names] if each == 1 else names
         count, random = len(paths) * each, np.random.default_rng(zlib.crc32(paths[0].encode()))
         profiles = Profiles.build(
             np.ones(count),
             profile_id=[f"stand-in:{name}:{index}" for name in names for index in range(each)],
-            platform=np.repeat(np.array([name.partition("_")[0] for name in names], object), each),
+            platform=np.repeat(np.array(platforms, object), each),
             source=np.repeat(np.array(paths, object), each),
             instrument="float",
             time=np.datetime64("2000-01-01", "s") + random.integers(0, 800_000_000, count),

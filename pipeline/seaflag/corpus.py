@@ -27,12 +27,17 @@ class Frame(Protocol):
     def reduce(self, function: Callable[[Table], T], merge: Callable[[T, T], T], label: str) -> T | None:
         """Summarise each piece and merge the summaries in any order. None if there are no rows."""
 
-    def regroup(self, key: str, function: Callable[[Table], Table], label: str, remember: str | None = None) -> "Frame":
+    def regroup(
+        self, key: str, function: Callable[[Table], Table], label: str, remember: str | None = None, common: str = ""
+    ) -> "Frame":
         """Bring rows with the same integer `key` together, and call `function` on many whole groups at once.
 
         With `remember`, the rows are kept with the layer under that name. When the layer is later extended,
         `function` also gets the kept rows of the same keys whose profiles are still current, and only its
         results for the new profiles go on. Both its input and its output then need the column `row`.
+
+        `common` names a Boolean column, for groups that may be too big for one task. Its rows are only there to be
+        compared with: they alone are remembered, and each call gets all of them with some of the group's others.
         """
 
 
@@ -90,7 +95,7 @@ class MemoryFrame:
         return functools.reduce(merge, map(function, self.pieces)) if self.pieces else None
 
     def regroup(
-        self, key: str, function: Callable[[Table], Table], label: str, remember: str | None = None
+        self, key: str, function: Callable[[Table], Table], label: str, remember: str | None = None, common: str = ""
     ) -> "MemoryFrame":
         rows = concat(self.pieces)
         if not rows:

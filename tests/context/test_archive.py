@@ -234,11 +234,11 @@ def test_a_real_cold_ring_and_the_black_sea_survive_among_xbts(real_data):
 def test_no_task_holds_a_worldwide_archive(monkeypatch):
     profiles, largest, regroup = fleet(200, 8, region=None, levels=30), [], MemoryFrame.regroup
 
-    def watched(self, key, function, label, remember=None):
+    def watched(self, key, function, *more):
         rows = np.concatenate([piece[key] for piece in self.pieces])
         largest.append(np.unique(rows, return_counts=True)[1].max())
         assert all(sum(values.nbytes for values in piece.values()) < 200 * length(piece) for piece in self.pieces)
-        return regroup(self, key, function, label, remember)
+        return regroup(self, key, function, *more)
 
     monkeypatch.setattr(MemoryFrame, "regroup", watched)
     flag(profiles, parts=4)

@@ -228,9 +228,9 @@ def test_a_tile_gets_every_reference_within_reach_of_its_cells():
     copies = tiles.with_halo(table)
     centres = tiles.cell_centre(tiles.cell_of(table)[:, None])
     within_reach = np.hypot(*tiles.separation(*centres, table["latitude"], table["longitude"])) < tiles.REACH
-    home = copies["tile"][copies["at_home"]]
-    present = set(zip(copies["tile"].tolist(), copies["row"].tolist(), strict=True))
-    assert len(present) == len(copies["row"]) < 12 * 1500
+    home, peer = copies["tile"][~copies["peer"]], copies["peer"]
+    present = set(zip(copies["tile"][peer].tolist(), copies["row"][peer].tolist(), strict=True))
+    assert len(present) == peer.sum() < 12 * 1500
     assert all((home[row], other) in present for row, other in zip(*np.nonzero(within_reach), strict=True))
 
 

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import seaflag
+from seaflag.learn.context import neighbours
+from seaflag.stages import frames
 from seaflag.synthetic import FailingCell, plant_faults
 from tests.context.runs import flag, fleet
-from tests.stores import write_argo
+from tests.stores import by_id, write_argo
 
 DRIFTER = "9000003"
 CONFIG = {"cluster": {"partition_levels": 4000, "workers": 0}}
@@ -27,6 +29,22 @@ def test_a_store_gets_the_scores_that_memory_gets(profiles, tmp_path):
     archive = seaflag.run([tmp_path / "all.nc"], tmp_path / "store.zarr", "context", config=CONFIG)
     expected, stored = flag(profiles, model=archive.model("context")), column(archive, "salinity_profile_score")
     np.testing.assert_array_equal([stored[name] for name in expected["profile_id"]], expected["salinity_profile_score"])
+
+
+def test_a_crowded_tile_is_shared_among_tasks_with_the_same_result(profiles, tmp_path, monkeypatch):
+    file, own_rows, compare = write_argo(tmp_path / "all.nc", profiles), [], neighbours.compare
+    whole = seaflag.run(file, tmp_path / "whole.zarr", "context", config=CONFIG)
+
+    def counting(table, hindsight):
+        own_rows.append(np.count_nonzero(~table["peer"]))
+        return compare(table, hindsight)
+
+    monkeypatch.setattr(neighbours, "compare", counting)
+    monkeypatch.setattr(frames, "BUCKET_BYTES", 2000)
+    cut = seaflag.run(file, tmp_path / "cut.zarr", "context", config=CONFIG)
+    _, in_tile = np.unique([(profiles["latitude"] + 90) // 20, profiles["longitude"] // 20], axis=1, return_counts=True)
+    assert max(own_rows) < in_tile.max() / 3
+    assert by_id(cut.dataset("context")) == by_id(whole.dataset("context"))
 
 
 def test_nightly_updates_see_earlier_neighbours_and_the_onset(profiles, tmp_path):

@@ -127,18 +127,24 @@ class StagedFrame:
         return self.scratch.cluster.reduce(task, merge, batches, label, [_rows(batch) for batch in batches], "rows")
 
     def regroup(
-        self, key: str, function: Callable[[Table], Table], label: str, remember: str | None = None
+        self, key: str, function: Callable[[Table], Table], label: str, remember: str | None = None, common: str = ""
     ) -> "StagedFrame":
         memory = self.memory if remember else None
         past = memory.indexes.get(remember, ()) if memory and remember else ()
-        buckets = self.scratch.by_key(self.pieces, key, self.scratch.bits_for(self.pieces, past), label)
+        bits = self.scratch.bits_for(self.pieces, past)
+        if common:
+            halves = self.scratch.shuffle(self.pieces, functools.partial(_half_of_bucket, key, bits, common), label)
+            batches = [run + halves.get(n + 1, []) for n in halves if n % 2 == 0 for run in _runs(halves[n])]
+            to_keep = [piece for n in halves if n % 2 for piece in halves[n]]
+        else:
+            batches, to_keep = list(self.scratch.by_key(self.pieces, key, bits, label).values()), self.pieces
         if memory and past:
             function = functools.partial(_with_past, function, key, past, memory.rows, memory.first_new_row)
         if memory and remember:
             tidy = functools.partial(only_current, memory.rows)
-            memory.indexes[remember] = self.scratch.add_to_index(past, self.pieces, key, tidy)
+            memory.indexes[remember] = self.scratch.add_to_index(past, to_keep, key, tidy)
         task = functools.partial(_apply, self.scratch.writer.storage, function)
-        return self._mapped(task, list(buckets.values()), label)
+        return self._mapped(task, batches, label)
 
     def _batches(self) -> list[list[Piece]]:
         """Small pieces go together, as a task has a cost of its own."""
@@ -190,6 +196,10 @@ def _apply(storage: Storage, function: Callable[[Table], T], pieces: list[Piece]
 
 def _bucket_by_key(key: str, bits: int, table: Table) -> np.ndarray:
     return indexes.bucket_of(mix(table[key]), bits)
+
+
+def _half_of_bucket(key: str, bits: int, common: str, table: Table) -> np.ndarray:
+    return 2 * _bucket_by_key(key, bits, table) + table[common]
 
 
 def _split(

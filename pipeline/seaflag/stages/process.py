@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import gc
+import os
 import sys
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -15,5 +16,7 @@ def tune_process() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_TRIM_THRESHOLD, 128 << 20)
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+    # Arrow's own allocator would keep a second such reserve.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Importing numba makes so many objects that collecting them takes a third of the start-up.
     gc.set_threshold(100_000)

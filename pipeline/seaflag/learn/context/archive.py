@@ -28,9 +28,9 @@ def gather_evidence(summaries: Frame, *, hindsight: bool, without: Collection[st
         )
         if "screening" not in without:
             screen = partial(_screen, hindsight=hindsight)
-            frame = frame.regroup("tile", screen, "Screening reference profiles", memory("candidates"))
+            frame = frame.regroup("tile", screen, "Screening reference profiles", memory("candidates"), "peer")
         compare = partial(_compare, hindsight=hindsight)
-        frame = frame.regroup("tile", compare, "Comparing with neighbours", memory("references"))
+        frame = frame.regroup("tile", compare, "Comparing with neighbours", memory("references"), "peer")
     follow = partial(history.follow, hindsight=hindsight, use_history="history" not in without)
     return frame.regroup("platform_hash", follow, "Following platforms", memory("lives"))
 
@@ -54,7 +54,7 @@ def _screen(table: Table, hindsight: bool) -> Table:
 
 def _compare(table: Table, hindsight: bool) -> Table:
     if "wanted" in table:
-        table = table | {"at_home": table["at_home"] & table["wanted"]}
+        table = take(table, table["peer"] | table["wanted"])
     return _drop(neighbours.compare(table, hindsight), "reference")
 
 

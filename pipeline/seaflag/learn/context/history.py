@@ -7,7 +7,7 @@ import numpy as np
 from seaflag.corpus import Table, length, take
 from seaflag.learn.context import tiles
 from seaflag.learn.context.isotherms import FEWEST_PEERS, MOST_PEERS, Peers, Water, salinity_offsets
-from seaflag.learn.context.neighbours import COMPARISON, is_new
+from seaflag.learn.context.neighbours import COMPARISON
 from seaflag.learn.context.summary import unpack
 
 # The profiles on each side that speak for a sensor's state, and how long ago they may have been.
@@ -42,7 +42,7 @@ class Course(IntEnum):
 def follow(table: Table, hindsight: bool, use_history: bool) -> Table:
     """The evidence on each new profile. Without `hindsight`, it draws on no later profile."""
     table = take(table, np.lexsort((table["id_hash"], table["day"], table["platform_hash"])))
-    new = is_new(table)
+    new = ~table.get("kept", np.zeros(length(table), bool))  # the others are from earlier runs
     if use_history:
         table = _against_own_past(table)
     deviations = np.clip(table["offset"] / table["uncertainty"], -_GREATEST_DEVIATIONS, _GREATEST_DEVIATIONS)

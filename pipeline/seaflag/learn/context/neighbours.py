@@ -26,11 +26,6 @@ _LEAST_SPREAD = 0.05
 COMPARISON = ("offset", "uncertainty", "top", "bottom", "neighbours", "warmth", "warmth_deviations", "warmth_top")
 
 
-def is_new(table: Table) -> np.ndarray:
-    """False for the rows that an earlier run left, which are only there to be compared with."""
-    return ~table["kept"] if "kept" in table else np.ones(length(table), bool)
-
-
 def screen(table: Table, hindsight: bool) -> Table:
     """The rows that are at home in these tiles, with `reference` taken from those that look bad themselves."""
     screened = []
@@ -53,14 +48,14 @@ def not_compared(size: int) -> Table:
 
 
 def _by_tile(table: Table) -> Iterator[tuple[Table, Table]]:
-    """Each tile's new rows, and its references in an order that does not depend on how they arrived."""
-    wanted = table["at_home"] & is_new(table)
-    columns = {name: values for name, values in table.items() if name not in ("tile", "at_home", "kept")}
+    """Each tile's own rows, and its references in an order that does not depend on how they arrived."""
+    wanted = ~table["peer"]
+    columns = {name: values for name, values in table.items() if name not in ("tile", "peer", "kept")}
     if not wanted.any():
         yield take(columns, wanted), take(columns, wanted)
     for tile in np.unique(table["tile"][wanted]):
         here = table["tile"] == tile
-        references = take(columns, here & table["reference"])
+        references = take(columns, here & table["peer"])
         # Each update of an archive brings references of its own, so their number is cut down again here.
         chosen = np.flatnonzero(tiles.choose_references(references))
         yield take(columns, here & wanted), take(references, chosen[np.argsort(references["id_hash"][chosen])])

@@ -1,4 +1,4 @@
-"""The map in tiles, so that one task holds the profiles of a tile and a bounded sample of those around it."""
+"""The map in tiles, so that one task holds some profiles of a tile and a bounded sample of those in and around it."""
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def _rank_within(groups: list[np.ndarray], keys: list[np.ndarray]) -> np.ndarray
 
 
 def with_halo(table: Table) -> Table:
-    """Each row in its home `tile`, and a copy of each `reference` in the other tiles within its reach."""
+    """Each row in its home `tile`, and of each `reference` a copy, marked `peer`, in every tile within its reach."""
     cell = cell_of(table)
     home = np.where(cell >= 0, cell // 360 // _TILE_DEGREES * _COLUMNS + cell % 360 // _TILE_DEGREES, cell)
     references = np.flatnonzero(table["reference"])
@@ -63,10 +63,8 @@ def with_halo(table: Table) -> Table:
     near_row = np.abs(latitude[:, None] + 90 - middles[:_ROWS]) <= north + _TILE_DEGREES / 2
     near_column = np.abs(wrap(longitude[:, None] + 180 - middles)) <= east[:, None] + _TILE_DEGREES / 2
     copied, tile = np.nonzero((near_row[:, :, None] & near_column[:, None, :]).reshape(-1, _ROWS * _COLUMNS))
-    away = tile != home[references[copied]]
-    rows = np.concatenate([np.arange(length(table)), references[copied[away]]])
-    at_home = np.arange(len(rows)) < length(table)
-    return {**take(table, rows), "tile": np.concatenate([home, tile[away]]), "at_home": at_home}
+    rows = np.concatenate([np.arange(length(table)), references[copied]])
+    return {**take(table, rows), "tile": np.concatenate([home, tile]), "peer": np.arange(len(rows)) >= length(table)}
 
 
 def wrap(degrees: np.ndarray) -> np.ndarray:

@@ -61,6 +61,12 @@ def test_a_bad_row_of_the_grey_list_is_named(row):
         parse_grey_list((GREY_LIST + row).encode(), "grey.txt")
 
 
+@pytest.mark.parametrize("parameter", ["", "<b>PSAL</b>", "PS\tAL"])
+def test_a_garbled_parameter_does_not_pass_for_another_sensor(parameter):
+    with pytest.raises(InputError, match=r"line 5 .* for a parameter's name"):
+        parse_grey_list(f"{GREY_LIST}1900435,{parameter},20071129,,3,,AO".encode(), "grey.txt")
+
+
 def test_the_real_grey_list(real_data):
     table = side_table(real_data / "argo/gdac/ar_greylist.txt")
     assert table["variable"].count("salinity") == 1685

@@ -87,7 +87,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _grey_entries(platform: str, parameter: str, first_day: str, last_day: str, flag: str) -> list[tuple[Any, ...]]:
-    if parameter not in _GREY_VARIABLES:
+    if not re.fullmatch("[A-Z0-9_]+", parameter):
+        raise ValueError(f"has {parameter!r} for a parameter's name")
+    if parameter not in _GREY_VARIABLES:  # of a biogeochemical sensor
         return []
     start, end = (parse_timestamp(day.replace("-", "")) for day in (first_day, last_day))
     if not platform.isalnum():

@@ -71,7 +71,7 @@ def rewrite(page: Path, rows: list[Row]) -> None:
 
 def _plot(path: Path, points: list[dict[str, float]], synthetic: list[dict[str, float]]) -> None:
     from matplotlib.figure import Figure
-    from matplotlib.ticker import NullFormatter, ScalarFormatter
+    from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     time, memory = figure.subplots(1, 2)
@@ -95,6 +95,7 @@ def _plot(path: Path, points: list[dict[str, float]], synthetic: list[dict[str, 
         axes.grid(alpha=0.3, which="both")
         axes.legend(fontsize=8, loc="upper left", ncols=2 if axes is memory else 1)
     for axis in (time.xaxis, time.yaxis, memory.xaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter(ScalarFormatter())
         axis.set_minor_formatter(NullFormatter())
     path.parent.mkdir(exist_ok=True)

@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
+# An editable install is not compiled, and where Python may not cache bytecode every process would do it again.
+COMPILE := $(BIN)/python -m compileall -q pipeline flows
 
 .PHONY: demo install test lint soak benchmark
 
@@ -33,8 +35,10 @@ benchmark: .venv/.tools
 
 .venv/.product: .venv/.base pyproject.toml constraints.txt
 	$(INSTALL) --editable .
+	$(COMPILE)
 	touch $@
 
 .venv/.tools: .venv/.base pyproject.toml constraints.txt
 	$(INSTALL) --editable '.[test]'
+	$(COMPILE)
 	touch $@ .venv/.product

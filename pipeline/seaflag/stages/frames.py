@@ -26,6 +26,8 @@ T = TypeVar("T")
 
 BUCKET_BYTES = 48 << 20
 ROWS_WORTH_A_TASK = 2000
+# Buckets are uneven, so with fewer a small cluster waits for the fullest.
+BUCKETS_FOR_BALANCE = 16
 SEGMENTS_PER_MERGE = 4
 
 
@@ -77,8 +79,9 @@ class Scratch:
         size = sum(piece.size_in_memory for piece in pieces) + sum(segment.size_in_memory for segment in index)
         tasks_worth = _rows(pieces) // ROWS_WORTH_A_TASK
         # Asking for the width starts the cluster, which a night with nothing new must not do.
-        busy = min(2 * self.cluster.width, tasks_worth) if tasks_worth > 1 and self.cluster.width > 1 else 1
-        return max(bits_for_size(size), math.ceil(math.log2(max(busy, 1))))
+        width = self.cluster.width if tasks_worth > 1 else 1
+        busy = min(max(2 * width, BUCKETS_FOR_BALANCE), tasks_worth) if width > 1 else 1
+        return max(bits_for_size(size), math.ceil(math.log2(busy)))
 
     def add_to_index(
         self, index: Index, pieces: Sequence[Piece], key: str, tidy: Callable[[Table], Table] | None = None

@@ -4,9 +4,11 @@ import pickle
 import threading
 from types import SimpleNamespace
 
+import filelock
 import pytest
 
 from seaflag import remote
+from seaflag.store import disk
 from seaflag.store import s3 as s3_store
 from seaflag.store.root import open_storage
 from seaflag.store.storage import ROOT, LockLostError, StoreBusyError
@@ -34,6 +36,18 @@ def test_a_second_run_is_refused_by_name_or_waits(storage):
         assert not entered.wait(0.3)
     waiter.join()
     assert entered.is_set()
+
+
+@pytest.mark.parametrize("file_exists", [False, True])
+def test_a_run_that_has_just_taken_the_lock_is_named(tmp_path, file_exists):
+    holder = tmp_path / disk.LOCK_FOLDER / "run-1" / "holder"
+    holder.parent.mkdir(parents=True)
+    if file_exists:
+        holder.touch()
+    with filelock.FileLock(tmp_path / disk.LOCK_FOLDER / "lock"):
+        threading.Timer(0.3, holder.write_text, ["process 7"]).start()
+        with pytest.raises(StoreBusyError, match="process 7"), open_storage(str(tmp_path)).lock(0, 3):
+            pass
 
 
 def test_a_worker_of_an_earlier_run_cannot_overwrite(storage):

@@ -10,6 +10,7 @@ import errno
 import os
 import shutil
 import sys
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -22,6 +23,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 LOCK_FOLDER = f"{PRIVATE}/lock"
+_SECONDS_FOR_A_NAME = 3
 
 
 class DiskStorage(Storage):
@@ -164,10 +166,15 @@ def _write_file(path: Path, data: bytes, durable: bool) -> None:
 
 
 def _holder(folder: Path) -> str:
-    with contextlib.suppress(OSError):
-        for path in folder.glob("run-*/holder"):
-            return path.read_text()
-    return "one that has just started"
+    """A run writes its name just after it takes the lock, so the name may need a moment."""
+    deadline = time.monotonic() + _SECONDS_FOR_A_NAME
+    while time.monotonic() < deadline:
+        with contextlib.suppress(OSError):
+            for path in folder.glob("run-*/holder"):
+                if name := path.read_text():
+                    return name
+        time.sleep(0.02)
+    return "one that has just started or ended"
 
 
 def _revoke(folder: Path) -> None:

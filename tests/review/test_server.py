@@ -1,5 +1,7 @@
 import http.client
 import json
+import socket
+import threading
 import webbrowser
 from urllib.parse import urlencode, urlsplit
 
@@ -9,6 +11,7 @@ import pytest
 
 import seaflag
 from seaflag.stages.job import Job
+from seaflag.views.review.desk import Desk
 from tests.review.helpers import CONFIG, marks, open_review
 from tests.servers import wait_until
 
@@ -65,6 +68,35 @@ def test_only_this_runs_address_host_and_origin_are_served(page, review, verdict
     assert ask(f"{page.url}decide", verdict, tunnelled).status == 200
     assert len(marks(review)) == 1
     assert "default-src 'none'" in ask(page.url).headers["Content-Security-Policy"]
+
+
+@pytest.mark.parametrize(("route", "work"), [("undo", "undo"), ("recalibrate", "recalibrate")])
+def test_closing_waits_for_work_under_way(page, monkeypatch, route, work):
+    started, released = threading.Event(), threading.Event()
+    monkeypatch.setattr(Desk, work, lambda _: started.set() or (released.wait(60) and []))
+    asking = threading.Thread(target=ask, args=(page.url + route, {}))
+    asking.start()
+    assert started.wait(60)
+    closing = threading.Thread(target=page.close)
+    closing.start()
+    closing.join(0.5)
+    waited = closing.is_alive()
+    released.set()
+    closing.join()
+    asking.join()
+    assert waited
+
+
+def test_a_connection_left_open_starts_no_work_after_closing(page, review, verdict):
+    parts, body = urlsplit(page.url), json.dumps(verdict)
+    with socket.create_connection((parts.hostname, parts.port)) as idle:
+        fetch(page, "status")  # connections are accepted in order
+        page.close()
+        head = f"POST {parts.path}decide HTTP/1.0\r\nHost: localhost\r\nContent-Type: application/json\r\n"
+        idle.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
+        with idle.makefile() as reply:
+            assert "has stopped" in reply.read()
+    assert marks(review) == []
 
 
 def test_the_browser_gets_an_address_that_works_once(page, monkeypatch):

@@ -81,6 +81,13 @@ class Routes:
                 return _json(self._start(self._desk.keep))
         return None
 
+    def finish(self) -> None:
+        """Wait for a round that is running behind."""
+        if self._busy.locked():
+            log.warning("Waiting for the round that is under way. Ctrl+C abandons it; the decisions are saved.")
+        with self._busy:
+            pass
+
     def _status(self, cases: int) -> dict[str, Any]:
         # Read first: the page must not learn that a round is over together with the old queue.
         busy = self._busy.locked()

@@ -1,5 +1,6 @@
 """The page's server: on loopback, for whoever holds this run's secret address, and for no other site."""
 
+import atexit
 import contextlib
 import json
 import re
@@ -7,6 +8,7 @@ import secrets
 import socketserver
 import sys
 import threading
+from collections.abc import Iterator
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Self
@@ -44,6 +46,7 @@ class Page:
         self._root = f"http://{LOOPBACK}:{self._server.server_address[1]}"
         self.url = f"{self._root}/{self._server.token}/"
         threading.Thread(target=self._server.serve_forever, args=(0.05,), name="seaflag-page", daemon=True).start()
+        atexit.register(self.close)
 
     def open_browser(self) -> None:
         import webbrowser
@@ -54,8 +57,11 @@ class Page:
         webbrowser.open(f"{self._root}/{ticket}/")
 
     def close(self) -> None:
+        """Stop listening, and wait for the work that is under way."""
+        atexit.unregister(self.close)
         self._server.shutdown()
         self._server.server_close()
+        self._server.drain()
 
     def __enter__(self) -> Self:
         return self
@@ -83,6 +89,27 @@ class _Server(socketserver.ThreadingTCPServer):
         super().__init__((LOOPBACK, port), _Handler)
         self.routes, self.token = routes, secrets.token_urlsafe(24)
         self.tickets: set[str] = set()
+        self._changed, self._answering, self._stopped = threading.Condition(), 0, False
+
+    @contextlib.contextmanager
+    def answering(self) -> Iterator[None]:
+        with self._changed:
+            if self._stopped:
+                raise _RefusalError(HTTPStatus.SERVICE_UNAVAILABLE, "The review page has stopped. Start it again.")
+            self._answering += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._answering -= 1
+                self._changed.notify_all()
+
+    def drain(self) -> None:
+        """A thread that is in compiled code when Python exits aborts the process. Idle connections do no harm."""
+        with self._changed:
+            self._stopped = True
+            self._changed.wait_for(lambda: not self._answering)
+        self.routes.finish()
 
 
 class _RefusalError(Exception):
@@ -143,8 +170,10 @@ class _Handler(BaseHTTPRequestHandler):
             slash = ""
         if not slash:
             return HTTPStatus.SEE_OTHER, ("text/plain", b"")
-        routes = self.server.routes
-        found = routes.post(name, self._body()) if self.command == "POST" else routes.get(name, dict(parse_qsl(query)))
+        routes, posted = self.server.routes, self.command == "POST"
+        body = self._body() if posted else None
+        with self.server.answering():
+            found = routes.post(name, body) if posted else routes.get(name, dict(parse_qsl(query)))
         if found is None:
             raise _RefusalError(HTTPStatus.NOT_FOUND, "The review page has nothing at this address.")
         return HTTPStatus.OK, found
